@@ -1,0 +1,81 @@
+"""Checks of numeric arguments. Each error names the argument, what was found and the fix."""
+
+import reprlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Array = NDArray[Any]
+
+# Within this range, the products of amplitudes and powers that we form fit in a float64.
+LARGEST = 1e60
+
+
+def numbers(name: str, value: Any, *, real: bool = True) -> Array:
+    """Return `value` as a non-empty, finite float64 (or complex128) array."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill them first, as in {name}.filled(0).")
+    try:
+        array = np.asarray(value)
+        if array.dtype == object and value is not None:  # huge integers, fractions
+            array = np.array(array.tolist()) + 0.0
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"{name} must be a rectangular array of numbers, but is {reprlib.repr(value)}."
+        ) from error
+    array = np.asarray(array)
+    if array.dtype.kind not in ("iuf" if real else "iufc"):
+        kind = "real numbers" if real else "numbers"
+        raise ValueError(f"{name} must hold {kind}, but is {reprlib.repr(value)}.")
+    if array.size == 0:
+        raise ValueError(f"{name} is empty (shape {array.shape}); give at least one value.")
+    array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+    parts = (array.real, array.imag) if array.dtype.kind == "c" else (array,)
+    if not all(part.min() >= -LARGEST and part.max() <= LARGEST for part in parts):
+        bad = ~(np.abs(array) <= LARGEST)
+        where = f" at index {np.argwhere(bad)[0].tolist()}" if array.ndim else ""
+        raise ValueError(
+            f"{name} must be finite (no NaN or infinity, size up to {LARGEST:g}), but holds "
+            f"{array[bad][0]}{where}; replace or drop such values."
+        )
+    return array
+
+
+def nonnegative(name: str, value: Any, *, positive: bool = False) -> Floats:
+    """Return `value` as an array of numbers >= 0, or > 0 if `positive`."""
+    array = numbers(name, value)
+    if array.min() < 0 or (positive and array.min() == 0):
+        raise ValueError(
+            f"{name} must be {'positive' if positive else 'non-negative'}, but holds "
+            f"{array.min():g}. Values are linear; convert decibels with ac.from_db or ac.from_dbm."
+        )
+    return array
+
+
+def scalar(name: str, value: Any, *, positive: bool = False) -> float:
+    """Return `value` as one number >= 0, or > 0 if `positive`."""
+    array = nonnegative(name, value, positive=positive)
+    if array.ndim:
+        raise ValueError(f"{name} must be one number, but has shape {array.shape}.")
+    return float(array)
+
+
+def counts(name: str, value: Any, *, least: int = 1) -> NDArray[np.int64]:
+    """Return `value` as an array of whole numbers >= `least`. Floats such as 1e6 are accepted."""
+    array = numbers(name, value)
+    bad = (array != np.floor(array)) | (array < least) | (array > 1e15)
+    if bad.any():
+        raise ValueError(
+            f"{name} must be a whole number from {least} to 10^15, but holds {array[bad][0]:g}."
+        )
+    return array.astype(np.int64)
+
+
+def count(name: str, value: Any, *, least: int = 1) -> int:
+    """Return `value` as one whole number >= `least`."""
+    array = counts(name, value, least=least)
+    if array.ndim:
+        raise ValueError(f"{name} must be one whole number, but has shape {array.shape}.")
+    return int(array)

@@ -1,0 +1,21 @@
+"""Settings shared by the unit tests, the doctests and nbval."""
+
+import os
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _doctests_write_to_a_scratch_folder(request, monkeypatch):
+    if isinstance(request.node, pytest.DoctestItem):
+        monkeypatch.chdir(request.getfixturevalue("tmp_path"))
+
+
+def pytest_configure(config):
+    if config.getoption("nbval", False):
+        # Kernels inherit this: each explorer then drives every control to both ends.
+        os.environ["AIRCOMP_NB_CHECK_EXPLORERS"] = "1"
