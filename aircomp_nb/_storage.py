@@ -171,7 +171,7 @@ def _join(parts: list[Any], entry: dict[str, Any]) -> Any:
     if "categories" in entry:
         return pd.Categorical(values, entry["categories"], entry["ordered"])
     if "pandas" in entry:
-        return pd.array(values.tolist(), dtype=entry["dtype"])
+        return pd.Index(values.tolist(), dtype=entry["dtype"])
     values = values.astype(entry["dtype"])
     if len(parts) == 2:
         values.imag = parts[1]
