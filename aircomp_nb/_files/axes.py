@@ -7,8 +7,15 @@ import xarray as xr
 from .source import FileProblem
 from .variables import combine
 
+# What people call a column or an axis of sensors, and one of trials.
 SENSOR = re.compile(
     r"(sensor|node|device|user|ue|tx|transmitter|sender|src|source|mac)s?([ _]?(id|name|no))?",
+    re.IGNORECASE,
+)
+TRIAL = re.compile(
+    r"unnamed: \d+|#|((date|unix|epoch|elapsed)[ _]?)?(time|time[ _]?stamp|date|epoch)([ _(\[].*)?"
+    r"|(trial|sample|snapshot|reali[sz]ation|frame|packet|slot|run|row|seq|step|iteration|index|idx"
+    r"|id|no|nr|subcarrier|channel|freq|frequency)([ _]?(id|no|nr|index|number|\(?[kmg]?hz\)?))?",
     re.IGNORECASE,
 )
 PARTS = "complex"  # the name in `dims` of an axis that holds real and imaginary parts

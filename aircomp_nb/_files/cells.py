@@ -9,6 +9,7 @@ import numpy as np
 from .._checks import Array
 from .source import FileProblem
 
+CODED = -math.inf  # stands for a word that the user says marks an unheard link
 EMPTY = frozenset({"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none"})
 
 _REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf|nan)"
@@ -19,7 +20,7 @@ _NUMBER = re.compile(
 )
 _SIGNS = str.maketrans({"−": "-", "–": "-", "d": "e"})  # Fortran writes 1d-3
 _COMMA = re.compile(r"(?<=\d),(?=\d)")
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,]\d{3})+")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([,' \xa0\u202f]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([.' \xa0\u202f]\d{3})+(,\d*)?"),
@@ -34,8 +35,9 @@ def number(cell: str) -> float | complex | None:
         return float(cell)
     except ValueError:
         pass
-    text = cell.lower().translate(_SIGNS)
-    if text.startswith("(") and text.endswith(")"):
+    text = re.sub("[\uff01-\uff5e]", lambda wide: chr(ord(wide[0]) - 0xFEE0), cell)
+    text = text.lower().translate(_SIGNS)
+    if re.fullmatch(r"\(.*[ij] *\)", text):  # not (2), which spreadsheets write for -2
         text = text[1:-1]
     match = _NUMBER.fullmatch(" ".join(text.split()))
     if not match:
@@ -51,9 +53,12 @@ def number(cell: str) -> float | complex | None:
 
 def loose_number(cell: str) -> float | complex | None:
     """The value of a cell under either decimal mark: enough to tell numbers from names."""
-    if any(pattern.fullmatch(cell) for pattern in _GROUPED.values()):
-        return number(re.sub(r"[^\d+-]", "", cell))
-    return None if is_empty(cell) else number(_COMMA.sub(".", cell))
+    if is_empty(cell):
+        return None
+    for text in (_COMMA.sub(".", cell), _with_point(cell, "."), _with_point(cell, ",")):
+        if (value := number(text)) is not None:
+            return value
+    return None
 
 
 def is_number(cell: str) -> bool:
@@ -77,19 +82,19 @@ def parse(
     *,
     semicolons: bool,
 ) -> Array:
-    """Return the cells' values, NaN for empty cells and `codes`. `place` locates a cell."""
+    """Return the cells' values, NaN if empty and CODED for `codes`. `place` locates a cell."""
     decimal = decimal or _decimal_mark(cells, place, semicolons)
-    grouped, other = _GROUPED[decimal], "," if decimal == "." else "."
 
     def value(index: int, cell: str) -> float | complex:
-        if cell in codes or is_empty(cell):
+        if cell in codes:
+            return CODED
+        if is_empty(cell):
             return math.nan
-        text = re.sub(rf"[^\d{decimal}+-]", "", cell) if grouped.fullmatch(cell) else cell
-        result = None if other in text else number(text.replace(",", "."))
+        result = number(_with_point(cell, decimal))
         if result is None:
             raise FileProblem(
-                f"{place(index)} holds {cell[:60]!r}, which is not a number with the decimal mark "
-                f"{decimal!r}. Correct it; or give missing={cell[:60]!r} if it marks an unheard "
+                f"{place(index)} holds {cell[:60]!r}, which is not a plain number. "
+                f"Correct it; or give missing={cell[:60]!r} if it marks an unheard "
                 "link, or index= if the column holds labels."
             )
         return result
@@ -102,15 +107,22 @@ def parse(
     return np.array([value(index, cell) for index, cell in enumerate(cells)])
 
 
+def _with_point(cell: str, decimal: str) -> str:
+    """Drop the marks between thousands; a mark that is left can only be a decimal mark."""
+    if _GROUPED[decimal].fullmatch(cell):
+        cell = re.sub(rf"[^\d{decimal}+-]", "", cell)
+    return _COMMA.sub(".", cell) if "," in cell else cell
+
+
 def _decimal_mark(cells: Sequence[str], place: Callable[[int], str], semicolons: bool) -> str:
-    commas = [index for index, cell in enumerate(cells) if "," in cell]
-    if not commas:
-        return "."
+    commas = [cell for cell in cells if "," in cell and cell.rfind(",") > cell.rfind(".")]
     # Spreadsheets separate with semicolons where the comma is the decimal mark.
-    could_be_thousands = not semicolons and all(_THOUSANDS.fullmatch(cells[i]) for i in commas)
-    if could_be_thousands or any("." in cell for cell in cells):
-        raise FileProblem(
-            f"{place(commas[0])} holds {cells[commas[0]][:60]!r}, whose comma could mark decimals "
-            "or thousands; give decimal=',' or decimal='.'."
-        )
-    return ","
+    is_comma = not all(map(_EITHER.fullmatch, commas)) or (semicolons and bool(commas))
+    decimal, other = ",." if is_comma else ".,"
+    for index, cell in enumerate(cells if commas else ()):
+        if other in cell and _EITHER.fullmatch(cell):
+            raise FileProblem(
+                f"{place(index)} holds {cell!r}, in which {other!r} could mark decimals or "
+                "thousands; give the decimal mark as decimal=',' or decimal='.'."
+            )
+    return decimal

@@ -10,7 +10,7 @@ import xarray as xr
 
 from . import arrays, axes, long, matlab, scaling, source, text, wide
 from .source import FileProblem
-from .table import Column, Table, locate
+from .table import Column, parse
 from .variables import choose
 
 _CONTAINERS = {
@@ -82,7 +82,8 @@ def read_channels(
     >>> dict(ac.read_channels("h.npy").sizes)
     {'trial': 2, 'sensor': 3}
     >>> log = b"node,slot,rssi\\n007,1,-20\\n012,1,-40\\n007,2,-60\\n012,2,127\\n"
-    >>> h = ac.read_channels(log, sensor="node", trial="slot", value="rssi", scale="db", missing=127)
+    >>> columns = dict(sensor="node", trial="slot", value="rssi")
+    >>> h = ac.read_channels(log, **columns, scale="db", missing=127)
     >>> h.sel(sensor="012").values
     array([0.01, 0.  ])
     """
@@ -117,8 +118,7 @@ def read_channels(
             else:
                 content, assumed = text.decode(file.read(), encoding)
                 named = [x for x in (*sensors, *trials, *values) if isinstance(x, str)]
-                table = _table(content, header, decimal, named, codes, is_wide=not values)
-                table = long.select(table, where or {})
+                table = long.select(parse(content, header, decimal, named, codes), where or {})
                 if values:
                     array = long.read(
                         table, next(iter(sensors), None), trials, values, repeats, codes
@@ -160,20 +160,6 @@ def _from_container(
         else:  # MATLAB drops trailing axes of length 1
             array = array.reshape(array.shape + (1,) * (len(dims) - array.ndim))
     return xr.DataArray(array, name=" ".join(variables))
-
-
-def _table(
-    content: str,
-    header: bool | None,
-    decimal: str | None,
-    named: list[str],
-    missing: scaling.Missing,
-    *,
-    is_wide: bool,
-) -> Table:
-    rows, delimiter = text.split(content, decimal)
-    names, rows = locate(rows, header, named, missing.words, keep_empty=is_wide and missing.empty)
-    return Table(names, rows, decimal, missing.words, semicolons=delimiter == ";")
 
 
 def _shaped(array: xr.DataArray, dims: tuple[str, ...] | None) -> xr.DataArray:

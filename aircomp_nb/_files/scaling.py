@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from .._checks import LARGEST, Array
-from .cells import is_empty, number
+from .cells import CODED, is_empty, number
 from .source import FileProblem
 
 _RSSI_UNHEARD = 127
@@ -26,8 +26,8 @@ class Missing:
     given: bool
 
     def marks(self, values: Array) -> Array:
-        found = np.isnan(values) if self.empty or self.words else np.zeros(values.shape, bool)
-        for code in self.numbers:
+        found = np.isnan(values) if self.empty else np.zeros(values.shape, bool)
+        for code in self.numbers + (CODED,) * bool(self.words):
             # A single-precision file holds the code rounded, and a pair of columns holds it twice.
             with np.errstate(over="ignore"):
                 found |= (values == code) | (values == complex(np.complex64(code)))
@@ -73,7 +73,7 @@ def amplitudes(array: xr.DataArray, scale: str | None, missing: Missing, hint: s
     check_codes(values, missing)
     unheard = missing.marks(values)
     values[unheard] = 0
-    codes = [f"{code.real:g}" for code in missing.numbers]
+    codes = [f"{code.real:g}" for code in missing.numbers] + sorted(map(repr, missing.words))
     fix = f"[{', '.join([*codes, 'numpy.nan'])}]" if codes else "numpy.nan"
     _refuse(
         array,

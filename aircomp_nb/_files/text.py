@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
-_COMMENT = re.compile(r"\s*(?:#+|%+|//)(?:\s+|$)")
+_COMMENT = re.compile(r"\s*(?:(?:#+|%+|//)(?: \s*|$)|```\w*)")
 # Where spaces separate cells, these spaces do not: `1 - 2i` and `2024-01-31 12:00`.
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.]+(?:[eE][+-]?\d+)?[ij]\b)")
 _SPACED_TIME = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:\d\d)")
@@ -55,7 +56,7 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
         raise FileProblem(
             f"it is binary data of an unknown kind, or damaged; give a {source.FORMATS} file."
         )
-    return text.replace("\ufeff", "").rstrip("\x1a"), assumed
+    return unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\x1a")), assumed
 
 
 def check_assumed_names(names: Iterable[str]) -> None:
@@ -111,7 +112,7 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
             cells = line.split(None if delimiter == " " else delimiter)
         else:
             # A quoted cell may go on over further lines, but not in a comment or a title.
-            opens = not comment and re.search(rf'(^|[{re.escape(delimiter)}]) *"[^"]*$', line)
+            opens = not comment and re.search(rf'(^|[{re.escape(delimiter)}]) *"', line)
             rest = (more for _, more in numbered) if opens and line.count('"') % 2 else ()
             cells = _quoted(number, chain([line.strip(" ")], rest), delimiter)
         yield Row(number, [cell.strip() for cell in cells], bool(comment))
@@ -123,7 +124,7 @@ def _quoted(number: int, lines: Iterable[str], delimiter: str) -> list[str]:
         cells = next(reader)
     except csv.Error as error:
         raise FileProblem(f"line {number} opens a quote that never closes; correct it.") from error
-    if reader.line_num > 1 and cells[-1].endswith("\n") and cells[-1].count("\n") > 1:
+    if reader.line_num > 1 and cells[-1].endswith("\n"):
         raise FileProblem(f"line {number} opens a quote that never closes; correct it.")
     # Spreadsheets keep the zeros of a name when it is written ="0012".
     return [cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell for cell in cells]

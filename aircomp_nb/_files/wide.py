@@ -8,24 +8,20 @@ from itertools import pairwise
 import numpy as np
 import xarray as xr
 
-from .axes import SENSOR
+from .axes import SENSOR, TRIAL
 from .cells import is_count, is_empty, is_number, loose_number
+from .header import SAMPLE
 from .long import trial_labels
 from .source import FileProblem
-from .table import SAMPLE, Column, Table
+from .table import Column, Table
 from .variables import combine
 
-_TRIAL = re.compile(
-    r"|unnamed: \d+|#|((date|unix|epoch|elapsed)[ _]?)?(time|time[ _]?stamp|date|epoch)([ _(\[].*)?"
-    r"|(trial|sample|snapshot|reali[sz]ation|frame|packet|slot|run|row|seq|step|iteration|index|idx"
-    r"|id|no|nr|subcarrier|channel|freq|frequency)([ _]?(id|no|nr|index|number|[kmg]?hz))?\.?",
-    re.IGNORECASE,
-)
 _PART = re.compile(
     r"(?P<a>real|imag(?:inary)?|re|im|[iq](?![a-z]))[\s_.(\[{]*(?P<rest>.*?)[)\]}]?"
     r"|(?P<stem>.*?)[\s_.(\[]*(?P<b>real|imag(?:inary)?|re|im|(?<![a-z])[iq])[)\]]?",
     re.IGNORECASE,
 )
+_SPOILT = re.compile(r"\W+|#\D+|[~<>(+-]*\d+([.,]\d+)? ?(dBm?|[mµun]?[VW]|[%)-])")
 _LONG = "If each row is one link, name the columns with sensor=, trial= and value="
 
 
@@ -54,12 +50,10 @@ def read(table: Table, index: bool | Column | Sequence[Column] | None) -> xr.Dat
     shown = by_sensor or [i for i in labels if any(table.column(i))]
     if shown:
         text = table.column(shown[0])
-        if re.fullmatch(r"(grand )?total:?|sum|mean|average", text[-1], re.IGNORECASE):
-            raise FileProblem(f"line {table.rows[-1].line} is a {text[-1]!r} row; delete it.")
         array = array.assign_coords(dim_0=text)
     if by_sensor:
         return array.rename(dim_0="sensor", dim_1="trial")
-    if shown and table.names and table.names[shown[0]] and _TRIAL.fullmatch(table.names[shown[0]]):
+    if shown and table.names and TRIAL.fullmatch(table.names[shown[0]]):
         return array.assign_coords(dim_0=trial_labels(text)).rename(dim_0="trial", dim_1="sensor")
     return array
 
@@ -83,18 +77,17 @@ def _label_columns(table: Table, index: bool | Column | Sequence[Column] | None)
         leads = len(labels) == i
         heard = [cell for cell in column if cell not in table.codes]
         if heard and not any(map(is_number, heard)):
-            # Text among the channels is a label only if it cannot be a spoilt number.
-            is_label = leads or not any(re.match(r"[+-]?\d", x) and ":" not in x for x in heard)
-            is_label = is_label and (leads or any(re.search(r"\w", x) for x in heard))
+            is_label = _is_text_label(table, i, heard, leads)
         elif name is None:
             is_label = False
         elif leads and name.lower() in ("t", "n", "k", "i", "f", "x"):
             is_label = _rises(column) and (all(map(is_count, column)) or name == "t")
-        elif SENSOR.fullmatch(name) or (name and _TRIAL.fullmatch(name)):
-            is_label = all(map(is_count, column)) or _rises(column) or "time" in name.lower()
-            is_label = is_label or not all(map(is_number, column))
+        elif SENSOR.fullmatch(name) or TRIAL.fullmatch(name):
+            is_label = all(map(is_count, column)) or not all(map(is_number, column))
+            is_label = is_label or (i == 0 and table.width > 1) or _rises(column)
+            is_label = is_label and sum(_stem(name) == _stem(x) for x in table.names or ()) == 1
         else:
-            is_label = i in blank or (leads and _TRIAL.fullmatch(name) is not None)
+            is_label = i in blank or (leads and not name)
         if is_label:
             labels.append(i)
     rest = [i for i in range(table.width) if i not in labels]
@@ -105,6 +98,20 @@ def _label_columns(table: Table, index: bool | Column | Sequence[Column] | None)
             f"index={labels or False} for channels. {_LONG}."
         )
     return labels
+
+
+def _is_text_label(table: Table, i: int, cells: list[str], leads: bool) -> bool:
+    """Whether a column of text is labels or notes, and not a sensor's spoilt or coded values."""
+    if any(map(_SPOILT.fullmatch, cells)):
+        return False
+    if table.names is None:
+        return leads or all(re.search(r"\d[-:/]\d", cell) for cell in cells)
+    stems = [_stem(name) for name in table.names]
+    return (leads and not table.names[i]) or stems.count(stems[i]) == 1
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"\d+", "0", name)
 
 
 def _rises(column: list[str]) -> bool:
@@ -158,7 +165,7 @@ def _refuse_long_form(
     table: Table, labels: list[int], by_sensor: list[int], names: list[str] | None, width: int
 ) -> None:
     repeats = [i for i in labels if 1 < len(set(table.column(i))) < len(table.rows)]
-    unlike = len({re.sub(r"\d+", "", name) for name in names or ()}) > 1
+    unlike = len({_stem(name) for name in names or ()}) > 1
     if set(repeats) & set(by_sensor) or (repeats and width == 1) or (by_sensor and unlike):
         raise FileProblem(
             f"its columns {table.names or table.rows[0].cells} do not look like one per sensor. "
