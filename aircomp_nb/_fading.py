@@ -1,0 +1,91 @@
+"""Fading laws: independent between sensors and antennas, uniform phase, E|h|^2 = 1."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from ._checks import scalar
+
+
+@dataclass(frozen=True)
+class Rayleigh:
+    """The paper's channel: h ~ CN(0, 1), so the power gain U = |h|^2 is standard exponential.
+
+    >>> import aircomp_nb as ac
+    >>> h = ac.draw_channels(100, trials=1000, channel=ac.Rayleigh(), seed=0)
+    >>> round(float((abs(h) ** 2).mean()), 1)
+    1.0
+    """
+
+    @property
+    def _near_zero(self) -> tuple[float, float]:
+        """(c, m) such that P(U < u) ~ c u^m as u -> 0."""
+        return 1.0, 1.0
+
+    def _law(self) -> Any:
+        """The distribution of U."""
+        from scipy import stats
+
+        return stats.expon()
+
+
+@dataclass(frozen=True)
+class Rician:
+    """A line of sight with `kappa` times the scattered power (linear, 0 to 100; 0 is Rayleigh).
+
+    |h| = |sqrt(kappa) + CN(0, 1)| / sqrt(1 + kappa).
+
+    >>> import aircomp_nb as ac
+    >>> ac.Rician(3)
+    Rician(kappa=3.0)
+    """
+
+    kappa: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "kappa", scalar("kappa", self.kappa))
+        if self.kappa > 100:
+            raise ValueError(
+                f"kappa must be at most 100 (20 dB), but is {self.kappa:g}. For a steadier "
+                "channel use ac.Nakagami((kappa + 1)**2 / (2 * kappa + 1))."
+            )
+
+    @property
+    def _near_zero(self) -> tuple[float, float]:
+        return (1 + self.kappa) * math.exp(-self.kappa), 1.0
+
+    def _law(self) -> Any:
+        from scipy import stats
+
+        if self.kappa < 1e-9:
+            return stats.expon()
+        return stats.ncx2(2, 2 * self.kappa, scale=0.5 / (1 + self.kappa))
+
+
+@dataclass(frozen=True)
+class Nakagami:
+    """U is gamma distributed with shape `m` (0.5 to 500; 1 is Rayleigh, larger fades less).
+
+    >>> import aircomp_nb as ac
+    >>> ac.Nakagami(2)
+    Nakagami(m=2.0)
+    """
+
+    m: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "m", scalar("m", self.m))
+        if not 0.5 <= self.m <= 500:
+            raise ValueError(f"Nakagami's m must be from 0.5 to 500, but is {self.m:g}.")
+
+    @property
+    def _near_zero(self) -> tuple[float, float]:
+        return math.exp(self.m * math.log(self.m) - math.lgamma(self.m + 1)), self.m
+
+    def _law(self) -> Any:
+        from scipy import stats
+
+        return stats.gamma(self.m, scale=1 / self.m)
+
+
+Fading = Rayleigh | Rician | Nakagami

@@ -1,0 +1,1 @@
+"""Compiled kernels. They take plain, validated arrays."""

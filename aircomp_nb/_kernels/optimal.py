@@ -1,0 +1,150 @@
+"""The optimal single-antenna design, and the score of any design.
+
+Per sensor: gain |h|, root sqrt(P), weight w, estimation error e. The MSE is
+
+    sum (a |h| b - w)^2 + a^2 (noise + sum e b^2).
+"""
+
+import math
+
+import numpy as np
+
+from .._checks import Array, Floats
+from .._compile import kernel
+
+AT_PEAK = 1 - 1e-12
+
+
+@kernel
+def best_scale(reach: Floats, target: Floats, noise: float) -> float:
+    """Theorem 1 without a sort: the a that minimises sum (target - a reach)_+^2 + noise a^2.
+
+    This is Newton's method from a = 0. Each step is the paper's g_i over the sensors that still
+    fall short of their target; a only grows and that set only shrinks, so it ends at max g_i
+    after a few, ever shorter passes. Overwrites both arrays.
+    """
+    a, n = 0.0, reach.size
+    while True:
+        short = 0
+        for k in range(n):
+            q, w = reach[k], target[k]
+            reach[short], target[short] = q, w
+            short += (q > 0) & (a * q < w * (1 - 1e-15))
+        if short == 0 or (short == n and a > 0):
+            return a
+        n, top, bottom = short, 0.0, noise
+        for k in range(n):
+            top += reach[k] * target[k]
+            bottom += reach[k] * reach[k]
+        if not top / bottom > a:
+            return a
+        a = top / bottom
+
+
+@kernel
+def _priced(
+    gain: Floats, limits: Floats, noise: float, price: float, b: Floats, work: Floats
+) -> float:
+    """The optimum when each unit of sum (a b)^2 costs `price`. Fills b and returns a.
+
+    Completing the square turns this into Theorem 1's problem for other reaches and targets.
+    """
+    root, weight, error, reach, target = limits[0], limits[1], limits[2], work[0], work[1]
+    lossy = price > 0
+    for k in range(gain.size):
+        reach[k], target[k] = gain[k] * root[k], weight[k]
+        lossy |= error[k] > 0
+    if lossy:
+        for k in range(gain.size):
+            size = math.sqrt(gain[k] ** 2 + error[k] + price)
+            reach[k] = size * root[k]
+            target[k] = gain[k] * weight[k] / size if size > 0 else 0.0
+    a = best_scale(reach, target, noise)
+    for k in range(gain.size):
+        pull = gain[k] * weight[k]
+        wanted = pull / (a * (gain[k] ** 2 + error[k] + price))
+        b[k] = min(root[k], wanted) if (pull > 0) & (a > 0) else 0.0
+    return a
+
+
+@kernel
+def _energy(b: Floats) -> float:
+    total = 0.0
+    for k in range(b.size):
+        total += b[k] * b[k]
+    return total
+
+
+@kernel
+def optimal_row(
+    gain: Floats, limits: Floats, noise: float, budget: float, b: Floats, work: Floats
+) -> float:
+    """The global optimum for one channel. `limits` stacks root, weight and error.
+
+    In the variables (a b)^2 and a^2 the problem is convex. Giving the budget the multiplier
+    share * noise / budget leaves `_priced` with the noise (1 - share) * noise, so the share lies
+    in [0, 1], and the power falls as it grows. Regula falsi (Illinois) finds where it fits.
+    """
+    if budget == 0:
+        b[:] = 0.0
+        return 0.0
+    a = _priced(gain, limits, noise, 0.0, b, work)
+    if budget == math.inf:
+        return a
+    excess = _energy(b) / budget - 1
+    if excess > 0 and noise > 0:
+        low, high, at_low, side = 0.0, 1.0, excess, 0
+        a = _priced(gain, limits, 0.0, noise / budget, b, work)
+        excess = at_high = _energy(b) / budget - 1
+        for _ in range(200 if excess < 0 else 0):
+            share = (low * at_high - high * at_low) / (at_high - at_low)
+            if not low < share < high:
+                share = 0.5 * (low + high)
+            a = _priced(gain, limits, (1 - share) * noise, share * noise / budget, b, work)
+            excess = _energy(b) / budget - 1
+            if abs(excess) < 1e-11 or high - low < 1e-15 * high:
+                break
+            if excess > 0:
+                low, at_low, at_high, side = share, excess, at_high / (2 if side > 0 else 1), 1
+            else:
+                high, at_high, at_low, side = share, excess, at_low / (2 if side < 0 else 1), -1
+    if excess > 0:  # no peak limit binds, or rounding is left: trade b for a
+        factor = math.sqrt(1 + excess)
+        a *= factor
+        for k in range(b.size):
+            b[k] /= factor
+    return a
+
+
+@kernel
+def optimal(gain: Floats, limits: Floats, noise: float, budget: float) -> tuple[Floats, Floats]:
+    """`optimal_row` for gains (trial, sensor)."""
+    a, b, work = np.empty(len(gain)), np.empty_like(gain), np.empty((2, gain.shape[1]))
+    for t in range(len(gain)):
+        a[t] = optimal_row(gain[t], limits, noise, budget, b[t], work)
+    return a, b
+
+
+@kernel
+def mse_row(gain: Floats, limits: Floats, noise: float, a: float, b: Floats) -> float:
+    """The MSE from its definition: a sum of squares, so it stays accurate at high SNR."""
+    misfit, spread = 0.0, 0.0
+    for k in range(gain.size):
+        misfit += (a * gain[k] * b[k] - limits[1, k]) ** 2
+        spread += limits[2, k] * b[k] * b[k]
+    return misfit + a * a * (noise + spread)
+
+
+@kernel
+def score(
+    gain: Floats, limits: Floats, noise: float, a: Floats, b: Floats
+) -> tuple[Floats, Floats, Array]:
+    """MSE, total power and the number of sensors at peak power, per trial."""
+    mse, power, critical = np.empty(a.size), np.empty(a.size), np.empty(a.size, np.int64)
+    for t in range(a.size):
+        mse[t], power[t] = mse_row(gain[t], limits, noise, a[t], b[t]), _energy(b[t])
+        at_peak = 0
+        for k in range(b.shape[1]):
+            at_peak += (b[t, k] >= AT_PEAK * limits[0, k]) & (b[t, k] > 0)
+        critical[t] = at_peak
+    return mse, power, critical

@@ -1,0 +1,87 @@
+"""A researcher's own policy function."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from oracles import mse_by_definition, rayleigh
+
+import aircomp_nb as ac
+
+
+def invert(h, peak_power, noise_power, turn=1):
+    a = 1 / (np.sqrt(peak_power) * h.min(1))
+    return a * turn, 1 / (a[:, None] * h)
+
+
+def first_antenna(h, peak_power, noise_power):
+    a, b = invert(abs(h[:, :, 0]), peak_power, noise_power, 1j)
+    return a[:, None] * np.eye(h.shape[2])[0], b
+
+
+@pytest.mark.parametrize("turn", [1, -1, 1j])
+def test_it_scores_like_the_built_in_policy_that_it_copies(turn):
+    h = rayleigh((9, 5))
+    found = ac.solve(h, partial(invert, turn=turn))
+    assert found.policy == "invert"
+    assert_allclose(found.mse, ac.solve(h, "channel-inversion").mse)
+    assert_allclose(found.mse, mse_by_definition(h, found))
+
+
+def test_several_antennas():
+    h = rayleigh((9, 5, 3))
+    found = ac.solve(h, first_antenna)
+    assert_allclose(found.mse, ac.solve(h[:, :, 0], "channel-inversion").mse)
+    assert_allclose(found.mse, mse_by_definition(h, found))
+
+
+def test_one_function_can_sweep_the_number_of_antennas():
+    result = ac.simulate(5, first_antenna, n_antennas=[1, 3], trials=200).mse_per_sensor
+    assert_allclose(result.sel(n_antennas=1), result.sel(n_antennas=3))
+
+
+def test_it_meets_the_same_channels_in_simulate():
+    result = ac.simulate(12, [invert, "channel-inversion"], trials=3000).mse_per_sensor
+    assert_allclose(result.sel(policy="invert"), result.sel(policy="channel-inversion"))
+
+
+def test_it_cannot_change_the_channels_that_it_is_scored_on():
+    def scribble(h, peak_power, noise_power):
+        h[:] = 1
+        return np.ones(len(h)), h
+
+    assert ac.solve([3.0], scribble).mse == 5
+
+
+@pytest.mark.parametrize(
+    ("answer", "words"),
+    [
+        (lambda h: (h[:, 0], h * 0 + 4), "breaks the power limit"),
+        (lambda h: (h[:, 0], h.T * 0), "wrong shape"),
+        (lambda h: (h[:, 0] * np.nan, h * 0), "finite"),
+        (lambda h: (h[:, 0], -h), "b >= 0"),
+        (lambda h: h, "not a pair"),
+    ],
+)
+def test_a_faulty_answer_is_reported_by_name(answer, words):
+    def my_idea(h, peak_power, noise_power):
+        return answer(h)
+
+    with pytest.raises(ValueError, match=f"'my_idea'.*{words}"):
+        ac.solve([1.0, 2.0], my_idea)
+    with pytest.raises(ValueError, match=f"'my_idea'.*{words}"):
+        ac.simulate(3, ["optimal", my_idea], trials=2)
+
+
+def test_optional_arguments_are_passed_or_refused():
+    def share(h, peak_power, noise_power, total_power, excess=1):
+        return np.ones(len(h)), np.full(h.shape, np.sqrt(excess * total_power / h.shape[1]))
+
+    assert_allclose(ac.solve([1, 2], share, total_power=3).power, 3)
+    with pytest.raises(ValueError, match="'share' breaks the budget"):
+        ac.solve([1, 2], partial(share, excess=2), total_power=3)
+    with pytest.raises(ValueError, match="'invert' cannot honour weights"):
+        ac.solve([1, 2], invert, weights=[1, 2])
+    with pytest.raises(ValueError, match="wrong arguments"):
+        ac.solve([1, 2], lambda h: h)
