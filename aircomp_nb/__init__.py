@@ -1,1 +1,67 @@
-"""Over-the-air computation."""
+"""Over-the-air computation: policy solvers and Monte Carlo, with xarray labels.
+
+>>> import aircomp_nb as ac
+>>> int(ac.solve([0.2, 0.4, 1.0, 1.7]).critical_number)
+2
+"""
+
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from ._bound import mse_lower_bound
+from ._channels import PathLoss, draw_channels
+from ._examples import data_path
+from ._fading import Nakagami, Rayleigh, Rician
+from ._files import read_channels
+from ._montecarlo.simulate import simulate
+from ._policies import FirstI, RandomSearch, TruncatedInversion
+from ._solve import solve
+from ._storage import load, save
+from ._transmit import draw_signals, normalized_peak_power, transmit
+from ._units import from_db, from_dbm, to_db, to_dbm
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from . import mac, plots, theory, widgets
+
+__all__ = [
+    "FirstI",
+    "Nakagami",
+    "PathLoss",
+    "RandomSearch",
+    "Rayleigh",
+    "Rician",
+    "TruncatedInversion",
+    "__version__",
+    "data_path",
+    "draw_channels",
+    "draw_signals",
+    "from_db",
+    "from_dbm",
+    "load",
+    "mac",
+    "mse_lower_bound",
+    "normalized_peak_power",
+    "plots",
+    "read_channels",
+    "save",
+    "simulate",
+    "solve",
+    "theory",
+    "to_db",
+    "to_dbm",
+    "transmit",
+    "widgets",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Load the submodules on first use, so that numerical work never imports plotting."""
+    if name in ("mac", "plots", "theory", "widgets"):
+        return importlib.import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,19 @@
+"""Where the notebooks and their data are, in a checkout or an installed wheel."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parent
+BUNDLE = _PACKAGE / "_bundle" if (_PACKAGE / "_bundle").is_dir() else _PACKAGE.parent
+
+
+def data_path(name: str) -> Path:
+    """The path of a stored result or example channel file that ships with the package.
+
+    >>> import aircomp_nb as ac
+    >>> ac.load(ac.data_path("single_antenna.nc")).attrs["trials"]
+    1000000
+    """
+    names = sorted(path.name for path in (BUNDLE / "data").iterdir())
+    if name not in names:
+        raise ValueError(f"There is no data file {name!r}; choose from {', '.join(names)}.")
+    return BUNDLE / "data" / name

@@ -1,0 +1,1 @@
+"""Monte Carlo: points of a sweep, their statistics, and running them anywhere."""

@@ -1,0 +1,88 @@
+"""The state of a run on disk: a NumPy .npz with a JSON header, never pickled."""
+
+import json
+import reprlib
+import zipfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._atomic import replacing
+from .._checks import Floats
+from .tally import Tally
+
+FORMAT = 1
+_KEPT = "It was left untouched; to start afresh, give another checkpoint path."
+
+
+class State(NamedTuple):
+    """Points run in order: the summaries of those finished, and the tally of the next so far."""
+
+    finished: tuple[Floats, ...] = ()
+    partial: Tally | None = None
+
+
+class Identity(NamedTuple):
+    """What makes a run this run. `probes` holds the first results of each user's policy."""
+
+    parameters: dict[str, Any]
+    probes: dict[str, list[float]]
+
+
+def write(path: Path, identity: Identity, state: State) -> None:
+    header = json.dumps({"aircomp_nb_checkpoint": FORMAT, **identity._asdict()})
+    partial: dict[str, Any] = {} if state.partial is None else state.partial._asdict()
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        np.savez(file, header=np.array(header), finished=np.array(state.finished), **partial)
+
+
+def read(path: Path, identity: Identity) -> State:
+    """The stored state, or an empty one if there is no file yet."""
+    if not path.is_file() or path.stat().st_size == 0:
+        return State()
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            arrays = {name: archive[name] for name in archive.files}
+        header = json.loads(str(arrays["header"]))
+        version = header["aircomp_nb_checkpoint"]
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise ValueError(f"{path.name} is not a checkpoint, or is damaged. {_KEPT}") from error
+    if version > FORMAT:
+        raise ValueError(
+            f"{path.name} has checkpoint format {version}, but this release reads up to {FORMAT}; "
+            f"upgrade aircomp_nb. {_KEPT}"
+        )
+    differences = _differences(Identity(header["parameters"], header["probes"]), identity)
+    if differences:
+        raise ValueError(f"Checkpoint {path.name} is from another run: {differences}. {_KEPT}")
+    if "trials" not in arrays:
+        return State(tuple(arrays["finished"]))
+    fields = (arrays[name] for name in Tally._fields)
+    partial = Tally(*(field if field.ndim else field.item() for field in fields))
+    return State(tuple(arrays["finished"]), partial)
+
+
+def stored_seed(path: Path) -> int | None:
+    """The seed of the run in `path`, if it can be read; `read` explains any failure."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            return int(json.loads(str(archive["header"]))["parameters"]["seed"])
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        return None
+
+
+def _differences(stored: Identity, wanted: Identity) -> str:
+    show = reprlib.Repr()
+    show.maxlist, show.maxstring = 40, 300
+    found = [
+        f"{name} was {show.repr(stored.parameters.get(name))} and is now {show.repr(value)}"
+        for name, value in wanted.parameters.items()
+        if stored.parameters.get(name) != value
+    ]
+    found = found or [
+        f"policy {name!r} gives other results than it did (edited, or random without a seed)"
+        for name, probe in wanted.probes.items()
+        if not np.allclose(stored.probes[name], probe, rtol=1e-9, atol=0)
+    ]
+    return "; ".join(found)

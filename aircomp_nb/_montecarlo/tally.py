@@ -1,0 +1,72 @@
+"""Statistics of any number of trials in bounded memory."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Array, Floats
+from .._kernels.counting import BIN_SHIFT, histogram, moments
+
+QUANTILES = np.array([0.5, 0.9, 0.99])
+_TAIL = np.outer([1e-5, 1e-4, 1e-3], [1, 2, 3, 5, 7]).ravel()
+PROBABILITIES = np.concatenate([_TAIL, np.arange(1, 100) / 100, 1 - _TAIL[::-1]]).round(5)
+
+
+class Tally(NamedTuple):
+    """`mean` and `scatter` are over MSE, power, critical number and the power's hidden variance.
+
+    `counts` is a histogram of the positive MSEs, from bin `first_bin` on; `span` is their range.
+    """
+
+    trials: int
+    mean: Floats
+    scatter: Floats
+    first_bin: int
+    counts: Array
+    span: Floats
+
+
+def tally(rows: Floats) -> Tally:
+    """Reduce a block of trials (4, trial)."""
+    span = np.array([rows[0].min(), rows[0].max()])
+    (mean, scatter), (first_bin, counts) = moments(rows), histogram(rows[0])
+    return Tally(rows.shape[1], mean, scatter, first_bin, counts, span)
+
+
+def merged(old: Tally | None, new: Tally) -> Tally:
+    """Chan's update. Rounding depends on the order, so blocks are always merged in trial order."""
+    if old is None:
+        return new
+    trials, shift = old.trials + new.trials, new.mean - old.mean
+    mean = old.mean + shift * (new.trials / trials)
+    scatter = old.scatter + new.scatter + shift**2 * (old.trials * new.trials / trials)
+    filled = [part for part in (old, new) if part.counts.size] or [old]
+    low = min(part.first_bin for part in filled)
+    counts = np.zeros(max(part.first_bin + part.counts.size for part in filled) - low, np.int64)
+    for part in filled:
+        counts[part.first_bin - low :][: part.counts.size] += part.counts
+    span = np.array([min(old.span[0], new.span[0]), max(old.span[1], new.span[1])])
+    return Tally(trials, mean, scatter, low, counts, span)
+
+
+def summary(total: Tally) -> Floats:
+    """Mean, std and stderr of the three quantities, then the MSE at `PROBABILITIES`.
+
+    Where the sampler gave a conditional mean of the power, the std adds the variance that this
+    hides (law of total variance). The stderr does not: it is that of the estimator in use.
+    """
+    variance = total.scatter[:3] / (total.trials - 1)
+    std = np.sqrt(variance + np.array([0, max(total.mean[3], 0), 0]))
+    statistics = np.column_stack([total.mean[:3], std, np.sqrt(variance / total.trials)])
+    return np.append(statistics, _quantiles(total))
+
+
+def _quantiles(total: Tally) -> Floats:
+    if not total.counts.size:
+        return np.zeros_like(PROBABILITIES)
+    up_to = total.counts.cumsum()
+    rank = PROBABILITIES * total.trials - (total.trials - up_to[-1])  # among the positive MSEs
+    bins = np.searchsorted(up_to, rank)
+    inside = 1 - (up_to[bins] - rank) / total.counts[bins]
+    low, high = ((total.first_bin + np.array([bins, bins + 1])) << BIN_SHIFT).view(float)
+    return np.where(rank > 0, np.clip(low + inside * (high - low), *total.span), 0.0)
