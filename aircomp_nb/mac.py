@@ -1,0 +1,285 @@
+"""The multiple-access channel (MAC) of the paper's section IV, with one receive antenna.
+
+AirComp estimates the sum of the signals. Here the receiver estimates each one, as
+r_k = a_k (sum_j h_j b_j x_j + n), so the other sensors interfere.
+
+Channels are as in `ac.solve`: real or complex, (sensor), (trial, sensor), or a DataArray with a
+`sensor` dimension. `peak_power` is one number or one per sensor. Transmit scales and MSE tuples
+follow the same layout and are broadcast against `h`, by label where both have labels.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ._checks import Array, Floats, count, counts, numbers, scalar
+from ._fading import Fading, Rayleigh
+from ._labels import as_channels, in_order_of, per_sensor
+
+__all__ = [
+    "equivalence_probability",
+    "is_achievable",
+    "is_equivalent",
+    "is_pareto_optimal",
+    "mse",
+    "required_power",
+    "solve",
+]
+
+
+def solve(h: Any, *, peak_power: Any = 10.0, noise_power: float = 1.0) -> xr.Dataset:
+    """The design with the least sum of MSEs: all at peak power (Theorem 2, proved in the paper).
+
+    |b_k| = sqrt(P) and a_k = |h_k| sqrt(P) / (noise_power + P sum_j |h_j|^2).
+
+    Returns `rx_scale` (a_k), `tx_scale` (b_k, phase-compensated) and `mse`, each shaped like `h`.
+    As in `ac.solve`, a sensor with h = 0 stays silent and has an MSE of 1.
+
+    >>> import aircomp_nb as ac
+    >>> ac.mac.solve([1.0, 2.0], peak_power=1, noise_power=5).mse.values
+    array([0.9, 0.6])
+    """
+    h = _channels(h)
+    gain, root = np.abs(h.values), np.sqrt(per_sensor("peak_power", peak_power, h))
+    a, errors = _receive(gain * root, scalar("noise_power", noise_power))
+    b = root * _ratio(h.values.conj(), gain, 0)
+    variables = {"rx_scale": (h.dims, a), "tx_scale": (h.dims, b), "mse": (h.dims, errors)}
+    return xr.Dataset(variables, h.coords)
+
+
+def mse(h: Any, tx_scale: Any, *, noise_power: float = 1.0) -> xr.DataArray:
+    """Each sensor's MSE for the transmit scales b, behind the best receive scales (in the paper).
+
+    MSE_k = 1 - |h_k b_k|^2 / (noise_power + sum_j |h_j b_j|^2), over (..., sensor). Phases do not
+    matter, and a sensor that is not heard has an MSE of 1, even without noise.
+
+    >>> import aircomp_nb as ac
+    >>> ac.mac.mse([1.0, 2.0], [2.0, 0.5], noise_power=5).values
+    array([0.6, 0.9])
+    """
+    h, b = _paired(h, "tx_scale", tx_scale, real=False)
+    errors = _receive(np.abs(h.values * b), scalar("noise_power", noise_power))[1]
+    return xr.DataArray(errors, h.coords, h.dims, name="mse")
+
+
+def required_power(h: Any, mse: Any, *, noise_power: float = 1.0) -> xr.DataArray:
+    """The transmit powers that give exactly the MSE tuple `mse` (proved in the paper).
+
+    |b_k|^2 = noise_power (1 - MSE_k) / (|h_k|^2 D), with D = sum_j MSE_j - (K - 1), over
+    (..., sensor). The power is infinite where none is enough: if D <= 0, or h_k = 0. A sensor with
+    MSE_k = 1 needs none. D is the noise's share of the received power, so rounding in `mse` alone
+    moves the answer by about K 1e-16 / D of itself: 0.01 % per sensor at a total SNR of 120 dB.
+
+    >>> import aircomp_nb as ac
+    >>> ac.mac.required_power([1.0, 2.0], [0.6, 0.9], noise_power=5).values.round(6)
+    array([4.  , 0.25])
+    """
+    h, target = _paired(h, "mse", mse)
+    noise = scalar("noise_power", noise_power)
+    if noise == 0:
+        raise ValueError(
+            "noise_power is 0, so an MSE tuple fixes only the ratios of the powers; give a "
+            "positive noise_power."
+        )
+    if (bad := (target < 0) | (target > 1)).any():
+        raise ValueError(
+            f"mse must be from 0 to 1, but holds {target[bad][0]:g}; give each sensor's own MSE "
+            "(a silent sensor has 1)."
+        )
+    power = _ratio(noise * (1 - target), np.abs(h.values) ** 2 * _noise_share(target), np.inf)
+    return xr.DataArray(np.where(target == 1, 0.0, power), h.coords, h.dims, name="power")
+
+
+def is_achievable(
+    h: Any, mse: Any, *, peak_power: Any = 10.0, noise_power: float = 1.0, tolerance: float = 1e-15
+) -> xr.DataArray:
+    """Whether the tuple `mse` lies in the achievable region (proved in the paper).
+
+    For all k: MSE_k <= 1 and noise_power (1 - MSE_k) <= P |h_k|^2 (sum_j MSE_j - (K - 1)).
+    Without noise the region shrinks to the tuples that sum to K - 1, and the silent one.
+
+    Each MSE may be off by `tolerance`; the default allows for rounding only. The result has every
+    dimension but `sensor`.
+
+    >>> import aircomp_nb as ac
+    >>> ac.mac.is_achievable([1.0, 2.0], [[0.7, 0.7], [0.5, 0.5]]).values
+    array([ True, False])
+    """
+    return _locate(h, mse, peak_power, noise_power, tolerance)["is_achievable"]
+
+
+def is_pareto_optimal(
+    h: Any, mse: Any, *, peak_power: Any = 10.0, noise_power: float = 1.0, tolerance: float = 1e-15
+) -> xr.DataArray:
+    """Whether `mse` is achievable, and no sensor can do better unless another does worse.
+
+    That is so when some sensor is at peak power, which makes its inequality in `is_achievable` an
+    equality (shown in the paper). We add that this sensor must have P |h_k|^2 > 0, if any has.
+    Arguments and shapes are those of `is_achievable`.
+
+    >>> import aircomp_nb as ac
+    >>> h = [0.2, 0.4, 1.0]
+    >>> bool(ac.mac.is_pareto_optimal(h, ac.mac.mse(h, ac.solve(h).tx_scale)))
+    True
+    """
+    return _locate(h, mse, peak_power, noise_power, tolerance)["is_pareto_optimal"]
+
+
+def is_equivalent(h: Any, *, peak_power: Any = 10.0, noise_power: float = 1.0) -> xr.DataArray:
+    """Whether optimal AirComp is the MAC optimum followed by adding up the K estimates.
+
+    The paper proves this when g_K = max_i g_i. Rearranged, that condition is
+    P sum_k |h_k| (max_j |h_j| - |h_k|) <= noise_power: weak or nearly equal channels. The result
+    has every dimension of `h` but `sensor`.
+
+    >>> import aircomp_nb as ac
+    >>> ac.mac.is_equivalent([[1.0, 1.05], [1.0, 2.0]]).values
+    array([ True, False])
+    """
+    h = _channels(h)
+    reach = np.abs(h.values) * np.sqrt(per_sensor("peak_power", peak_power, h))
+    same = _coincide(reach, scalar("noise_power", noise_power))
+    return _per_channel(h, is_equivalent=same)["is_equivalent"]
+
+
+def equivalence_probability(
+    n_sensors: Any,
+    *,
+    peak_power: float = 10.0,
+    noise_power: float = 1.0,
+    channel: Fading = Rayleigh(),
+    trials: int = 100_000,
+    seed: int = 0,
+) -> xr.DataArray:
+    """How often `is_equivalent` holds under fading, by simulation, over (n_sensors, stat).
+
+    `stat` is "mean" (the share p of trials), "stderr" (sqrt(p (1 - p) / trials)) and "upper95",
+    the one-sided 95 % Clopper-Pearson limit. Quote the last when p is 0: the event is then rare,
+    not impossible.
+
+    >>> import aircomp_nb as ac
+    >>> ac.mac.equivalence_probability([1, 2, 3], seed=0).sel(stat="mean").values.round(1)
+    array([1. , 0.2, 0. ])
+    """
+    from scipy.special import betaincinv
+
+    sizes = np.atleast_1d(counts("n_sensors", n_sensors))
+    peak, noise = scalar("peak_power", peak_power), scalar("noise_power", noise_power)
+    trials, seed = count("trials", trials, least=2), count("seed", seed, least=0)
+    if sizes.ndim > 1 or sizes.max() > 10**6:
+        raise ValueError(
+            f"n_sensors must be a number or a flat list, at most 10^6, but has shape {sizes.shape} "
+            f"and reaches {sizes.max()}. The probability only falls as sensors are added."
+        )
+    if not isinstance(channel, Fading):
+        raise ValueError(
+            f"channel must be ac.Rayleigh(), ac.Rician(kappa) or ac.Nakagami(m), but is "
+            f"{type(channel).__name__}. For your own channels use ac.mac.is_equivalent(h).mean()."
+        )
+    law = channel._law()
+    hits = np.array([_count_equivalent(law, k, peak, noise, trials, seed) for k in sizes.tolist()])
+    p = hits / trials
+    upper = np.where(hits < trials, betaincinv(hits + 1, np.maximum(trials - hits, 1), 0.95), 1)
+    return xr.DataArray(
+        np.stack([p, np.sqrt(p * (1 - p) / trials), upper], axis=1),
+        {"n_sensors": sizes, "stat": ["mean", "stderr", "upper95"]},
+        name="equivalence_probability",
+        attrs={"channel": repr(channel), "trials": trials, "seed": seed},
+    ).assign_coords(peak_power=peak, noise_power=noise)
+
+
+def _count_equivalent(law: Any, k: int, peak: float, noise: float, trials: int, seed: int) -> int:
+    """Further sensors never restore the condition, so draw more only for trials that meet it."""
+    rng, hits, batch = np.random.default_rng([seed, k]), 0, max(1, 2**22 // k)
+    for start in range(0, trials, batch):
+        reach = np.empty((min(batch, trials - start), 0))
+        while len(reach) and (drawn := reach.shape[1]) < k:
+            more = law.rvs((len(reach), min(drawn + 4, k - drawn)), random_state=rng)
+            reach = np.hstack([reach, np.sqrt(peak * more)])
+            reach = reach[_coincide(reach, noise)]
+        hits += len(reach)
+    return hits
+
+
+def _coincide(reach: Floats, noise: float) -> Array:
+    return (reach * (reach.max(-1, keepdims=True) - reach)).sum(-1) <= noise
+
+
+def _receive(reach: Floats, noise: float) -> tuple[Floats, Floats]:
+    """The best a_k and its MSE_k, for the received amplitudes |h_k b_k|."""
+    own = reach**2
+    # Add up the others: subtracting a dominant sensor from the total would lose its small MSE.
+    rest = np.full_like(own, noise)
+    rest[..., 1:] += np.cumsum(own[..., :-1], axis=-1)
+    rest[..., :-1] += np.cumsum(own[..., :0:-1], axis=-1)[..., ::-1]
+    return _ratio(reach, own + rest, 0), _ratio(rest, own + rest, 1)
+
+
+def _noise_share(errors: Floats) -> Floats:
+    """sum MSE_j - (K - 1), keeping the digits of the one MSE that can be small."""
+    ordered = np.sort(errors, axis=-1)
+    return ordered[..., :1] - (1 - ordered[..., 1:]).sum(-1, keepdims=True)
+
+
+def _locate(h: Any, mse: Any, peak_power: Any, noise_power: float, tolerance: float) -> xr.Dataset:
+    h, errors = _paired(h, "mse", mse)
+    noise, slack = scalar("noise_power", noise_power), scalar("tolerance", tolerance)
+    strongest = np.abs(h.values) ** 2 * per_sensor("peak_power", peak_power, h)
+    heard = strongest > 0
+    # The worst tuple within the tolerance must be inside, and the best must reach the boundary.
+    worst, best = np.minimum(errors + slack, 1), np.where(heard, errors - slack, 1)
+    allowed = np.where(heard, noise * (1 - worst) <= strongest * _noise_share(worst), worst == 1)
+    inside = (allowed & (errors <= 1 + slack)).all(-1)
+    at_peak = (heard & (noise * (1 - best) >= strongest * _noise_share(best))).any(-1)
+    if noise == 0:
+        inside &= at_peak | (worst == 1).all(-1)
+    front = inside & (at_peak | ~heard.any(-1))
+    return _per_channel(h, is_achievable=inside, is_pareto_optimal=front)
+
+
+def _ratio(top: Array, bottom: Floats, otherwise: float) -> Array:
+    """top / bottom where the bottom is positive."""
+    with np.errstate(over="ignore"):
+        return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), otherwise)
+
+
+def _per_channel(h: xr.DataArray, **values: Array) -> xr.Dataset:
+    coords = {name: coord for name, coord in h.coords.items() if "sensor" not in coord.dims}
+    return xr.Dataset({name: (h.dims[:-1], value) for name, value in values.items()}, coords)
+
+
+def _channels(h: Any) -> xr.DataArray:
+    h = as_channels(h)
+    if h.sizes.get("antenna", 1) > 1:
+        raise ValueError(
+            f"h has {h.sizes['antenna']} antennas, but the MAC comparison is for one; pick it "
+            "with h.isel(antenna=0), or h[..., 0] for a plain array."
+        )
+    return h.squeeze("antenna") if "antenna" in h.dims else h
+
+
+def _paired(h: Any, name: str, value: Any, *, real: bool = True) -> tuple[xr.DataArray, Array]:
+    """Broadcast `h` and a per-sensor `value` to one shape, which ends in `sensor`."""
+    h, array = _channels(h), numbers(name, value, real=real)
+    if isinstance(value, pd.Series | pd.DataFrame):
+        value = as_channels(value)
+    if isinstance(value, xr.DataArray):
+        value = in_order_of(h, name, value.copy(data=array))
+    elif array.ndim <= h.ndim:
+        value = xr.DataArray(array, dims=h.dims[h.ndim - array.ndim :])
+    elif array.ndim == 2:
+        value = xr.DataArray(array, dims=("trial", "sensor"))
+    if (
+        not isinstance(value, xr.DataArray)
+        or (value.ndim and "sensor" not in value.dims)
+        or any(h.sizes.get(dim, size) != size for dim, size in value.sizes.items())
+    ):
+        found = dict(value.sizes) if isinstance(value, xr.DataArray) else array.shape
+        raise ValueError(
+            f"{name} has shape {found}, but h has {dict(h.sizes)}; give one value per sensor, "
+            "and name any further dimensions with xr.DataArray."
+        )
+    h, value = (x.transpose(..., "sensor") for x in xr.broadcast(h, value))
+    return h, value.values
