@@ -1,0 +1,48 @@
+"""Closed forms, bounds and predictions for one receive antenna; nothing here simulates.
+
+Results are means over the fading, per sensor: E[MSE]/K and E[power]/K. Numeric arguments are
+numbers or arrays, broadcast against each other as in NumPy; results have the broadcast shape.
+Functions without a `channel` argument are for Rayleigh fading. U = |h|^2 has mean 1, P is
+`peak_power` and s2 is `noise_power`. Each docstring says how firmly its result is established.
+
+>>> import aircomp_nb as ac
+>>> print(f"{ac.theory.predict_optimal(1000).mse_per_sensor:.4f}")
+0.0081
+"""
+
+from ._asymptotics import (
+    best_first_i,
+    first_i_limits,
+    optimal_law,
+    predict_first_i,
+    predict_optimal,
+)
+from ._paper import (
+    first_i_mse_bounds,
+    first_i_power_bounds,
+    first_i_scaling,
+    greedy_mse_bound,
+    inversion_mse,
+    inversion_power,
+    mu,
+    order_ratio_bound,
+)
+from ._planning import required_peak_power, required_sensors
+
+__all__ = [
+    "best_first_i",
+    "first_i_limits",
+    "first_i_mse_bounds",
+    "first_i_power_bounds",
+    "first_i_scaling",
+    "greedy_mse_bound",
+    "inversion_mse",
+    "inversion_power",
+    "mu",
+    "optimal_law",
+    "order_ratio_bound",
+    "predict_first_i",
+    "predict_optimal",
+    "required_peak_power",
+    "required_sensors",
+]

@@ -1,0 +1,73 @@
+"""Exact means, for one sensor, under a receive scale that is fixed at a = 1 / (t sqrt(P)).
+
+A sensor with |h| < t is at peak power and arrives too weak; any other inverts its channel. For
+large K, each policy's a settles, so these means describe it. The threshold on U is tau = t^2.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special
+
+from .._checks import Floats
+from .._fading import Fading, Rician
+
+
+class Gains:
+    """The law of U as a mixture of gamma laws, whose partial moments have closed forms."""
+
+    def __init__(self, channel: Fading) -> None:
+        if not isinstance(channel, Fading):
+            raise ValueError(
+                "channel must be ac.Rayleigh(), ac.Rician(kappa) or ac.Nakagami(m), but is "
+                f"{type(channel).__name__}. For other channels use ac.simulate."
+            )
+        if isinstance(channel, Rician):  # a Poisson mixture, cut where the weights are negligible
+            n = np.arange(int(channel.kappa + 10 * channel.kappa**0.5) + 20)
+            weights = np.exp(special.xlogy(n, channel.kappa) - special.gammaln(n + 1))
+            self.shapes, self.rate = n + 1.0, 1 + channel.kappa
+        else:
+            m = channel._near_zero[1]
+            self.shapes, self.rate, weights = np.array([m]), m, np.ones(1)
+        self.weights = weights / weights.sum()
+
+    def below(self, t: Any, order: int = 0) -> Floats:
+        """E[(|h|/t)^order; |h| < t]. Order 0 is the chance of being at peak power."""
+        x, r = self._argument(t), order / 2
+        terms = special.poch(self.shapes, r) * special.gammainc(self.shapes + r, x) / x**r
+        return terms @ self.weights
+
+    def misalignment(self, t: Any) -> Floats:
+        """E[(1 - |h|/t)_+^2]."""
+        return self.below(t) - 2 * self.below(t, 1) + self.below(t, 2)
+
+    def power(self, t: Any) -> Floats:
+        """E[min(1, t^2/U)], the mean power as a share of P."""
+        x, s = self._argument(t), self.shapes
+        # x Gamma(s - 1, x) / Gamma(s), by the recurrence in s, whose limit at s = 1 is x E1(x).
+        unit = np.abs(s - 1) < 1e-8
+        step = x * special.gammaincc(s, x) - np.exp(s * np.log(x) - x - special.gammaln(s))
+        inverting = np.where(unit, x * special.exp1(x), step / np.where(unit, 1, s - 1))
+        return self.below(t) + inverting @ self.weights
+
+    def balanced_noise(self, t: Any) -> Floats:
+        """The s2/(P K) for which t is the best threshold: E[|h| (t - |h|)_+], rising with t."""
+        return t**2 * (self.below(t, 1) - self.below(t, 2))
+
+    def balanced_mse(self, t: Any) -> Floats:
+        """MSE/K at that noise: misalignment + balanced_noise / t^2 = E[(1 - |h|/t)_+]."""
+        return self.below(t) - self.below(t, 1)
+
+    def _argument(self, t: Any) -> Floats:
+        return self.rate * np.asarray(t)[..., None] ** 2
+
+
+def threshold_where(rising: Callable[[float], Floats], values: Floats) -> Floats:
+    """The t at which `rising(t)` equals each of the positive `values`."""
+
+    def gap(log_t: float, value: float) -> float:
+        return np.log(max(float(rising(np.exp(log_t))), 1e-200) / value)
+
+    roots = [optimize.brentq(gap, -150, 150, args=(value,), xtol=1e-15) for value in values.flat]
+    return np.exp(roots).reshape(values.shape)
