@@ -14,7 +14,7 @@ import pytest
 import scipy.io
 import xarray as xr
 
-from aircomp_nb import _files as ac
+import aircomp_nb as ac
 from aircomp_nb._files import source
 
 REAL = np.random.default_rng(0).normal(size=(4, 3, 2))

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from aircomp_nb import _files as ac
+import aircomp_nb as ac
 
 H = np.array([[0.512, 1.25, 0.03125], [0.75, 2.5, 0.0041], [1.125, 0.333, 1.5e-05]])
 NAMES = ["Küche", "000000000102", "node 3"]
@@ -107,6 +107,7 @@ TIMES = pd.date_range("2024-01-31 12:00", periods=3, freq="s")
 WRITERS = {
     "pandas": (pd.DataFrame(H).to_csv(), None),
     "pandas, no index": (pd.DataFrame(H).to_csv(index=False), None),
+    "pandas, no corner": (pd.DataFrame(H).to_csv(sep=" "), None),
     "pandas, names": (FRAME.to_csv(), ABC),
     "pandas, twice": (pd.read_csv(io.StringIO(FRAME.to_csv()), dtype=str).to_csv(), ABC),
     "pandas, times": (FRAME.set_axis(TIMES).to_csv(), ABC),
@@ -172,6 +173,15 @@ def test_one_row_or_column_is_a_vector_of_sensors(text, expected):
 def test_rows_named_as_sensors_are_sensors():
     h = read("node,t1,t2\n007,0.5,1\n012,0.25,2\n")
     assert h.sel(sensor="012").values.tolist() == [0.25, 2]
+
+
+def test_longer_tables_show_what_their_first_line_and_column_are():
+    h = np.random.default_rng(0).rayleigh(size=(12, 3))
+    np.testing.assert_array_equal(read(pd.DataFrame(h).to_csv(header=False)), h)
+    named = read(pd.DataFrame(h, columns=[1, 2, 5]).to_csv(index=False))
+    assert named.sel(sensor="5").values.tolist() == h[:, 2].tolist()
+    with pytest.raises(ValueError, match="header="):
+        read(pd.DataFrame((h * 99).astype(int), columns=[1, 2, 3]).to_csv(index=False))
 
 
 def test_small_whole_numbers_are_values():

@@ -14,7 +14,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from aircomp_nb import _storage as ac
+import aircomp_nb as ac
 
 FIXTURE = Path(__file__).parent / "fixtures" / "result_v1.nc"
 
@@ -56,6 +56,19 @@ def assert_round_trip(dataset, folder):
 
 def test_round_trip(tmp_path):
     assert_round_trip(example(), tmp_path)
+
+
+def test_results_of_solve(tmp_path):
+    h = example().tx_scale.reset_coords(drop=True)
+    for channels in (h, h.real, h.values[0], h.expand_dims(run=2).stack(case=["run", "trial"])):
+        assert_round_trip(ac.solve(channels), tmp_path)
+    assert_round_trip(ac.solve(h.expand_dims(antenna=["left", "right"])), tmp_path)
+
+
+def test_results_of_simulate(tmp_path):
+    policies = ["optimal", "channel-inversion"]
+    result = ac.simulate([2, 5], policies, noise_power=[0.5, 1], trials=50, seed=2**127 + 1)
+    assert_round_trip(result, tmp_path)
 
 
 def test_version_1_fixture_has_its_literal_values():
@@ -158,7 +171,7 @@ def test_failed_save_leaves_the_earlier_file(tmp_path, monkeypatch):
 
 STALLED_SAVE = """
 import sys, h5py, xarray as xr
-from aircomp_nb._storage import save
+from aircomp_nb import save
 
 def stall(self, key, value):
     self.file.flush()

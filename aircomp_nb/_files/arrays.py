@@ -40,7 +40,8 @@ def npz(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
 def hdf5(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
     import h5py
 
-    variables, coordinates, labels = {}, set(), []
+    variables, coordinates = {}, set()
+    labels: list[Any] = []
 
     def load(item: Any) -> Any:
         if item.external or item.is_virtual:

@@ -13,7 +13,8 @@ SENSOR = re.compile(
     re.IGNORECASE,
 )
 TRIAL = re.compile(
-    r"unnamed: \d+|#|((date|unix|epoch|elapsed)[ _]?)?(time|time[ _]?stamp|date|epoch)([ _(\[].*)?"
+    r"unnamed: \d+|#"
+    r"|((date|unix|epoch|elapsed)[ _]?)?(time|time[ _]?stamp|ts|date|epoch)([ _(\[].*)?"
     r"|(trial|sample|snapshot|reali[sz]ation|frame|packet|slot|run|row|seq|step|iteration|index|idx"
     r"|id|no|nr|subcarrier|channel|freq|frequency)([ _]?(id|no|nr|index|number|\(?[kmg]?hz\)?))?",
     re.IGNORECASE,

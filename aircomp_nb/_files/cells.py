@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Collection, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -32,6 +33,8 @@ def number(cell: str) -> float | complex | None:
     if "_" in cell or len(cell) > 400:  # Python would read the name 1_2 as twelve
         return None
     try:
+        if cell.endswith(("i", "j", "j)")) and cell.rstrip("ij)")[-1:].isdigit():
+            return complex(cell.replace("i", "j"))
         return float(cell)
     except ValueError:
         pass
@@ -55,6 +58,8 @@ def loose_number(cell: str) -> float | complex | None:
     """The value of a cell under either decimal mark: enough to tell numbers from names."""
     if is_empty(cell):
         return None
+    if "," not in cell and (value := number(cell)) is not None:
+        return value
     for text in (_COMMA.sub(".", cell), _with_point(cell, "."), _with_point(cell, ",")):
         if (value := number(text)) is not None:
             return value
@@ -72,6 +77,11 @@ def is_empty(cell: str) -> bool:
 def is_count(cell: str) -> bool:
     """Whether the cell is digits only, as the numbers of sensors and trials are."""
     return cell.isascii() and cell.isdigit() and len(cell) < 40
+
+
+def is_counter(cells: Sequence[str]) -> bool:
+    """Whether the cells count up in steps of one."""
+    return all(map(is_count, cells)) and all(int(b) - int(a) == 1 for a, b in pairwise(cells))
 
 
 def parse(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from .axes import SENSOR, TRIAL
-from .cells import is_count, is_empty, is_number, loose_number
+from .cells import is_count, is_counter, is_empty, is_number, loose_number
 from .source import FileProblem
 from .text import Row
 
@@ -21,7 +21,8 @@ class Body:
 
     width: int
     numeric: list[int]  # the columns that hold numbers
-    starts_with_labels: bool
+    starts_with_labels: bool  # the first column is text or whole numbers
+    has_row_names: bool  # it is text or a counter
     codes: Collection[str]
 
     def is_text(self, cell: str) -> bool:
@@ -90,7 +91,9 @@ def _body(filled: list[Row], codes: Collection[str]) -> Body:
     rows = [row for row in rows if len(row) == width]
     columns = list(zip(*rows[(len(rows) - 1) // 2 + (len(rows) == 2) :], strict=True))
     numeric = [i for i, column in enumerate(columns) if any(map(is_number, column))]
-    return Body(width, numeric, 0 not in numeric or all(map(is_count, columns[0])), codes)
+    is_text, is_whole = 0 not in numeric, all(map(is_count, columns[0]))
+    counts_rows = len(columns[0]) > 1 and is_counter(columns[0])
+    return Body(width, numeric, is_text or is_whole, is_text or counts_rows, codes)
 
 
 def _is_data(row: Row, body: Body, *, under_header: bool) -> bool:
@@ -98,7 +101,8 @@ def _is_data(row: Row, body: Body, *, under_header: bool) -> bool:
     cells = row.cells
     numbers = [cell for cell in cells if is_number(cell)]
     if not any(map(body.is_text, cells)):
-        return True
+        lacks_corner = len(cells) == body.width - 1 and body.has_row_names and not under_header
+        return not (lacks_corner and all(map(is_count, cells)))
     if _names_labels(cells[0]) or (under_header and not numbers and _gives_units(row)):
         return False
     is_note = n_used(cells) <= 2 < body.width and not re.search(r"\d", cells[0])  # `Runs,12,,`
@@ -149,15 +153,18 @@ def _names_in_numbers(top: Row, below: list[Row], body: Body) -> bool:
     from_zero = names == [str(n) for n in range(len(names))]  # how pandas numbers its columns
     if any(map(_is_padded, names)):
         return not any(map(_is_padded, below[0].cells))
-    if (len(names) == 1 or share > 0.3) and not (from_zero and len(names) != 2):
+    is_run = (from_zero and len(names) != 2) or (is_counter(names) and len(below) >= 10)
+    if share > 0.3 and not (is_run and (from_zero or len(names) > 2)):
         return False
     values = [loose_number(row.cells[i]) or 0 for row in below for i in body.numeric]
     values = [value for value in values if value not in (0, 127)]
     out_of_range = all(value.real < 0 or value.imag for value in values) or all(
         10 * abs(value) < min(map(int, names)) for value in values
     )
-    if share == 0 and (out_of_range or (len(names) > 1 and (from_zero or len(values) >= 30))):
+    if share < 0.02 and len(names) > 1 and (out_of_range or from_zero or len(values) >= 30):
         return True
+    if len(names) == 1 and not (from_zero or (out_of_range and len(below) >= 5)):
+        return False
     raise _ambiguous(top)
 
 

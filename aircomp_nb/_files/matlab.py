@@ -34,7 +34,7 @@ def mat5(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
     sizes = {name: size for (name, _, _), size in zip(listed, stored_sizes, strict=True)}
     structs = sum(sizes[name] for name, _, kind in listed if kind == "struct")
     source.check_size("the content of its structs", structs, source.MAX_ARRAY_BYTES)
-    variables = {}
+    variables: dict[str, Variable] = {}
     for name, shape, kind in listed:
         if kind == "struct":
             variables.update(_fields(name, load(name)))

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from .axes import SENSOR, TRIAL
-from .cells import is_count, is_empty, is_number, loose_number
+from .cells import is_count, is_counter, is_empty, is_number, loose_number
 from .header import SAMPLE
 from .long import trial_labels
 from .source import FileProblem
@@ -78,6 +78,8 @@ def _label_columns(table: Table, index: bool | Column | Sequence[Column] | None)
         heard = [cell for cell in column if cell not in table.codes]
         if heard and not any(map(is_number, heard)):
             is_label = _is_text_label(table, i, heard, leads)
+        elif i == 0 < table.width - 1 and name is None:
+            is_label = len(column) >= 5 and column[0] in ("0", "1") and is_counter(column)
         elif name is None:
             is_label = False
         elif leads and name.lower() in ("t", "n", "k", "i", "f", "x"):
