@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 import xarray as xr
 
 import aircomp_nb as ac
@@ -149,6 +150,14 @@ class TestMatlab:
         write(path, h=cell_array([REAL[0], REAL[1], REAL[2, :2]], (1, 3)))
         with pytest.raises(ValueError, match=r"ragged: 2 of shape \(3, 2\), 1 of shape \(2, 2\)"):
             ac.read_channels(path)
+
+
+def test_sparse_matrix_is_not_passed_over_for_another_array(path):
+    mat5(path, h=scipy.sparse.csc_matrix(REAL[0]), metres=[1.0, 2.0])
+    with pytest.raises(ValueError, match=r"several arrays: 'h' \(3, 2\) sparse"):
+        ac.read_channels(path)
+    with pytest.raises(ValueError, match=r"full\(h\)"):
+        ac.read_channels(path, variable="h")
 
 
 def test_struct_array_fields_stack(path):

@@ -68,6 +68,9 @@ def mat73(file: IO[bytes], stack: ExitStack) -> dict[str, Variable]:
             if isinstance(item, h5py.Group):
                 if _class(item) == "struct":
                     yield from walk(item, name + ".")
+                elif "MATLAB_sparse" in item.attrs:
+                    shape = (int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1)
+                    yield name, Variable(shape, "sparse", partial(load, item))
             elif h5py.check_ref_dtype(item.dtype):
                 yield name, Variable(_shape(item), "cell", partial(load_cell, name, item))
             else:

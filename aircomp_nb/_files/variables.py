@@ -25,7 +25,7 @@ class Variable:
 
     @property
     def is_candidate(self) -> bool:
-        return self.kind in ("real", "complex", "numeric", "cell") and 0 not in self.shape
+        return self.kind in ("real", "complex", "numeric", "cell", "sparse") and 0 not in self.shape
 
 
 def kind_of(dtype: np.dtype[Any]) -> str:
@@ -82,6 +82,8 @@ def choose(variables: Mapping[str, Variable], wanted: str | Sequence[str] | None
             f"variable={wanted!r} is not one of its arrays of numbers. Choose from: "
             f"{_listing(variables)}."
         )
+    if found.kind == "sparse":
+        raise FileProblem(f"{wanted!r} is a sparse matrix; save full({wanted}) instead.")
     check_shape(repr(wanted), found.shape, found.kind)
     return found.load()
 
