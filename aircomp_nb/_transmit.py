@@ -91,18 +91,23 @@ def transmit(
     sent = _applied(pre, x.values, "pre-processed x (a geometric mean needs x > 0)")
     centre, spread = (0.0, 1.0) if bounds is None else _range(pre, bounds, x.values, sent)
 
-    air = h * solution.tx_scale
-    y = xr.dot(air, x.copy(data=(sent - centre) / spread), dim="sensor")
-    y = y.transpose(*(dim for dim in x.dims if dim != "sensor"), ...)
-    rng, sigma = np.random.default_rng(seed), np.sqrt(solution.noise_power)
+    # Labels are already in one order, so Variables, which broadcast by name alone, are enough.
+    a, air = solution.rx_scale.variable, h.variable * solution.tx_scale.variable
+    y = (x.variable.copy(data=(sent - centre) / spread) * air).sum("sensor", skipna=False)
+    rng = np.random.default_rng(seed)
     noise = rng.standard_normal(y.shape)
-    if np.iscomplexobj(y) or np.iscomplexobj(solution.rx_scale):
+    if np.iscomplexobj(y) or np.iscomplexobj(a):
         noise = (noise + 1j * rng.standard_normal(y.shape)) / math.sqrt(2)
-    r = (y + y.copy(data=noise) * sigma) * solution.rx_scale
-    r = (r.sum("antenna") if "antenna" in r.dims else r) * spread + centre * weights.sum()
+    r = (y + y.copy(data=noise) * solution.noise_power.variable**0.5) * a
+    r = r.sum("antenna", skipna=False) if "antenna" in r.dims else r
+    estimate = r.values * spread + centre * weights.sum()
     if function != "sum":
-        r = r.copy(data=_applied(post, r.values.real, "the post-processed estimate"))
-    return r.rename("estimate") if labelled else r.values[()]
+        estimate = _applied(post, estimate.real, "the post-processed estimate")
+    if not labelled:
+        return estimate[()]
+    coords = {**solution.coords, **h.coords, **x.coords}
+    kept = {name: coord for name, coord in coords.items() if set(coord.dims) <= set(r.dims)}
+    return xr.DataArray(estimate, kept, r.dims, name="estimate")
 
 
 def _checked(solution: Any, h: xr.DataArray) -> xr.Dataset:
@@ -123,7 +128,7 @@ def _as_readings(x: Any, h: xr.DataArray, solution: xr.Dataset) -> xr.DataArray:
     sizes = {**solution.tx_scale.sizes, **h.sizes}
     wanted = [*(dim for dim in sizes if dim not in ("sensor", "antenna")), "sensor"]
     if isinstance(x, xr.DataArray):
-        x = in_order_of(h, "x", x.copy(data=values))
+        x = in_order_of(h, "x", in_order_of(solution.tx_scale, "x", x.copy(data=values)))
     else:
         dims = [f"_axis{n}" for n in range(values.ndim - len(wanted))] + wanted
         x = xr.DataArray(values, dims=dims[len(dims) - values.ndim :])

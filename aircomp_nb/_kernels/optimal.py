@@ -12,6 +12,7 @@ import numpy as np
 from .._checks import Array, Floats
 from .._compile import kernel
 
+ROOT, WEIGHT, ERROR = range(3)  # the rows of `limits`
 AT_PEAK = 1 - 1e-12
 
 
@@ -25,20 +26,17 @@ def best_scale(reach: Floats, target: Floats, noise: float) -> float:
     """
     a, n = 0.0, reach.size
     while True:
-        short = 0
-        for k in range(n):
+        short, top, bottom = 0, 0.0, noise
+        for k in range(n):  # no branch, which would be mispredicted half the time
             q, w = reach[k], target[k]
-            reach[short], target[short] = q, w
-            short += (q > 0) & (a * q < w * (1 - 1e-15))
-        if short == 0 or (short == n and a > 0):
+            reach[np.uint64(short)], target[np.uint64(short)] = q, w
+            falls_short = a * q < w * (1 - 1e-15)
+            short += falls_short
+            top += q * falls_short * w
+            bottom += q * falls_short * q
+        if not top / bottom > a:  # also when no sensor is left, and this is 0/0
             return a
-        n, top, bottom = short, 0.0, noise
-        for k in range(n):
-            top += reach[k] * target[k]
-            bottom += reach[k] * reach[k]
-        if not top / bottom > a:
-            return a
-        a = top / bottom
+        a, n = top / bottom, short
 
 
 @kernel
@@ -49,21 +47,20 @@ def _priced(
 
     Completing the square turns this into Theorem 1's problem for other reaches and targets.
     """
-    root, weight, error, reach, target = limits[0], limits[1], limits[2], work[0], work[1]
     lossy = price > 0
     for k in range(gain.size):
-        reach[k], target[k] = gain[k] * root[k], weight[k]
-        lossy |= error[k] > 0
+        work[0, k], work[1, k] = gain[k] * limits[ROOT, k], limits[WEIGHT, k]
+        lossy |= limits[ERROR, k] > 0
     if lossy:
         for k in range(gain.size):
-            size = math.sqrt(gain[k] ** 2 + error[k] + price)
-            reach[k] = size * root[k]
-            target[k] = gain[k] * weight[k] / size if size > 0 else 0.0
-    a = best_scale(reach, target, noise)
+            size = math.sqrt(gain[k] ** 2 + limits[ERROR, k] + price)
+            work[0, k] = size * limits[ROOT, k]
+            work[1, k] = gain[k] * limits[WEIGHT, k] / size if size > 0 else 0.0
+    a = best_scale(work[0], work[1], noise)
     for k in range(gain.size):
-        pull = gain[k] * weight[k]
-        wanted = pull / (a * (gain[k] ** 2 + error[k] + price))
-        b[k] = min(root[k], wanted) if (pull > 0) & (a > 0) else 0.0
+        pull = gain[k] * limits[WEIGHT, k]
+        wanted = pull / (a * (gain[k] ** 2 + limits[ERROR, k] + price))
+        b[k] = min(limits[ROOT, k], wanted) if (pull > 0) & (a > 0) else 0.0
     return a
 
 
@@ -79,7 +76,7 @@ def _energy(b: Floats) -> float:
 def optimal_row(
     gain: Floats, limits: Floats, noise: float, budget: float, b: Floats, work: Floats
 ) -> float:
-    """The global optimum for one channel. `limits` stacks root, weight and error.
+    """The global optimum for one channel.
 
     In the variables (a b)^2 and a^2 the problem is convex. Giving the budget the multiplier
     share * noise / budget leaves `_priced` with the noise (1 - share) * noise, so the share lies
@@ -130,8 +127,8 @@ def mse_row(gain: Floats, limits: Floats, noise: float, a: float, b: Floats) -> 
     """The MSE from its definition: a sum of squares, so it stays accurate at high SNR."""
     misfit, spread = 0.0, 0.0
     for k in range(gain.size):
-        misfit += (a * gain[k] * b[k] - limits[1, k]) ** 2
-        spread += limits[2, k] * b[k] * b[k]
+        misfit += (a * gain[k] * b[k] - limits[WEIGHT, k]) ** 2
+        spread += limits[ERROR, k] * b[k] * b[k]
     return misfit + a * a * (noise + spread)
 
 
@@ -145,6 +142,6 @@ def score(
         mse[t], power[t] = mse_row(gain[t], limits, noise, a[t], b[t]), _energy(b[t])
         at_peak = 0
         for k in range(b.shape[1]):
-            at_peak += (b[t, k] >= AT_PEAK * limits[0, k]) & (b[t, k] > 0)
+            at_peak += (b[t, k] >= AT_PEAK * limits[ROOT, k]) & (b[t, k] > 0)
         critical[t] = at_peak
     return mse, power, critical

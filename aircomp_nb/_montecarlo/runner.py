@@ -1,5 +1,6 @@
 """Run the points of a sweep, with progress and checkpoints."""
 
+import os
 import time
 from contextlib import closing
 from pathlib import Path
@@ -38,6 +39,8 @@ def run(
 
     total = sum(point.cost * trials for point in points)
     done = total - sum(point.cost * (trials - starts.start) for point, starts in work)
+    if progress is None and os.environ.get("TQDM_DISABLE"):  # tqdm's notebook bar ignores it
+        progress = False
     bar, began = None, time.monotonic()
     saved_at = began
     try:
