@@ -2,9 +2,11 @@
 
 import os
 
+import matplotlib
 import pytest
 from hypothesis import settings
 
+matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
@@ -19,3 +21,4 @@ def pytest_configure(config):
     if config.getoption("nbval", False):
         # Kernels inherit this: each explorer then drives every control to both ends.
         os.environ["AIRCOMP_NB_CHECK_EXPLORERS"] = "1"
+        os.environ["TQDM_DISABLE"] = "1"  # whether a bar appears depends on the machine's speed

@@ -1,0 +1,76 @@
+"""Pictures of one system."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from .._labels import as_channels, in_order_of
+from ._style import axes_or_new, style
+
+
+def allocation(h: Any, solution: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Each sensor's share of its peak power, weakest channel first, for one channel.
+
+    >>> import aircomp_nb as ac
+    >>> h = [1.2, 0.3, 0.7]
+    >>> ac.plots.allocation(h, ac.solve(h)).get_ylabel()
+    'share of peak power'
+    """
+    h = as_channels(h)
+    solution = in_order_of(h, "solution", solution)
+    if solution.mse.ndim or not set(h.dims) <= {"sensor", "antenna"}:
+        raise ValueError("allocation shows one channel; pick it from both, as in .isel(trial=0).")
+    gain = np.abs(np.dot(h.values, solution.rx_scale.values))
+    peak = np.maximum(solution.peak_power.values, 1e-300)
+    share = (np.abs(solution.tx_scale.values) ** 2 / peak)[np.argsort(gain)]
+    look, ax = style(str(solution.policy.item())), axes_or_new(ax, (5, 3.2))
+    rank = np.arange(1, share.size + 1)
+    ax.vlines(rank, 0, share, color=look["color"], alpha=0.4, lw=min(8, 90 / share.size))
+    look["linestyle"] = "none"
+    ax.plot(rank, share, **look)
+    ax.set(xlabel="sensor, weakest first", ylabel="share of peak power")
+    ax.set(xlim=(0.4, share.size + 0.6), ylim=(0, 1.08))
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    return ax
+
+
+def system_diagram(*, ax: Axes | None = None) -> Axes:
+    """The AirComp system, after the paper's Fig. 1.
+
+    >>> import aircomp_nb as ac
+    >>> ac.plots.system_diagram().axison
+    False
+    """
+    ax = axes_or_new(ax, (9, 3))
+    ax.set(xlim=(-0.5, 11.6), ylim=(-1.5, 2.0))
+    ax.set_axis_off()
+
+    def node(x: float, y: float, text: str, shape: str = "round", fill: str = "#DDECF5") -> Any:
+        box = {"boxstyle": f"{shape},pad=0.4", "fc": fill, "ec": "none" if fill == "w" else "0.3"}
+        return ax.text(x, y, text, ha="center", va="center", size=12, bbox=box)
+
+    def arrow(start: Any, end: Any, text: str = "") -> None:
+        (x0, y0), (x1, y1) = start.get_position(), end.get_position()
+        ends = {"patchA": start.get_bbox_patch(), "patchB": end.get_bbox_patch()}
+        ax.annotate("", (x1, y1), (x0, y0), arrowprops={"arrowstyle": "->", "color": "0.2", **ends})
+        ax.text((x0 + x1) / 2, (y0 + y1) / 2 + 0.1, text, ha="center", va="bottom", size=12)
+
+    air = node(6.2, 0, "+", "circle", "#FBE8C8")
+    for y, k in ((1.1, "1"), (0.25, "2"), (-1.1, "K")):
+        pre, scale = node(1.4, y, rf"$\psi_{k}$"), node(3.2, y, rf"$\times\, b_{k}$")
+        arrow(node(0, y, f"$s_{k}$", fill="w"), pre)
+        arrow(pre, scale, f"$x_{k}$")
+        arrow(scale, air, f"$h_{k}$")
+    receive, post = node(7.8, 0, r"$\times\, a$"), node(9.4, 0, r"$\varphi$")
+    arrow(node(6.2, -1.15, "noise $n$", fill="w"), air)
+    arrow(air, receive)
+    arrow(receive, post, "$r$")
+    arrow(post, node(11, 0, "result", fill="w"))
+    for x, text in ((1.8, "K sensors"), (5.6, "the air adds"), (8.8, "receiver")):
+        ax.text(x, 1.75, text, ha="center", weight="bold", size=11)
+    for x in (1.4, 3.2):
+        ax.text(x, -0.43, r"$\vdots$", ha="center", va="center", size=12)
+    return ax

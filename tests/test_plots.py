@@ -1,0 +1,74 @@
+"""Figures show the result's numbers, and never a moment that does not exist."""
+
+import io
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+
+import aircomp_nb as ac
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def test_sweep_draws_means_and_leaves_out_infinite_ones(ax):
+    result = ac.simulate([2, 9, 30], ["first-sqrt", "channel-inversion"], trials=500)
+    first, inversion = ac.plots.sweep(result, ax=ax).lines
+    assert_allclose(first.get_ydata(), [np.nan, *result.mse_per_sensor.values[0, 1:, 0]])
+    assert_allclose(inversion.get_ydata(), result.mse_per_sensor_quantile.values[1, :, 0])
+    assert [first.get_label(), inversion.get_label()] == [
+        "first-sqrt",
+        "channel-inversion (median)",
+    ]
+
+
+def test_sweep_along_a_budget_with_a_curve_per_setting(ax):
+    result = ac.simulate([4, 8], total_power=[None, 9, 1], trials=50)
+    lines = ac.plots.sweep(result, "power_per_sensor", x="total_power", ax=ax).lines
+    assert [line.get_label() for line in lines] == ["optimal, K = 4", "optimal, K = 8"]
+    assert_allclose(lines[1].get_xydata()[0], [1, 1 / 8])
+
+
+def test_outage_of_inversion_against_its_closed_form(ax):
+    """MSE/K = 0.1 / (K U_(1)), and K U_(1) is standard exponential."""
+    results = [
+        ac.simulate(5, "channel-inversion", trials=20_000),
+        ac.solve(ac.draw_channels(5, trials=20_000, seed=1), "channel-inversion"),
+    ]
+    lines = ac.plots.outage(results, ax=ax).lines
+    assert len(lines) == 2
+    for target, chance in (line.get_data() for line in lines):
+        assert abs(chance + np.expm1(-0.1 / target)).max() < 2 / np.sqrt(20_000)  # Kolmogorov
+
+
+def test_a_policys_name_stays_text(ax):
+    policy = ac.FirstI(lambda k: 3, name=r"_costs $\5 or $6")
+    ac.plots.distribution(ac.simulate(5, policy, trials=100), ax=ax)
+    ax.figure.savefig(io.BytesIO(), format="svg")  # as a formula, this name would not parse
+    assert len(ax.get_legend().get_texts()) == 1
+
+
+def test_built_in_policies_differ_in_colour_and_in_print():
+    names = ["optimal", "channel-inversion", "energy-greedy", "full-power"]
+    names += ["first-sqrt", "first-half", "first-cbrt", ac.TruncatedInversion(0.1)]
+    looks = [ac.plots.style(name) for name in names]
+    assert len({look["color"] for look in looks}) == len({look["marker"] for look in looks}) == 8
+
+
+def test_allocation_sorts_by_channel(ax):
+    ac.plots.allocation([2, 0.5], ac.solve([2, 0.5], peak_power=4), ax=ax)
+    assert_allclose(ax.lines[0].get_ydata(), [1, 0.25])
+
+
+def test_bad_input_names_its_cause(ax):
+    result = ac.simulate(3, trials=9)
+    with pytest.raises(ValueError, match="quantity is 'mse'"):
+        ac.plots.sweep(result, "mse", ax=ax)
+    with pytest.raises(ValueError, match="x is 'peak_power'"):
+        ac.plots.sweep(result, x="peak_power", ax=ax)
+    with pytest.raises(ValueError, match="must come from"):
+        ac.plots.outage(np.ones(3), ax=ax)
