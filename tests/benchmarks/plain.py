@@ -1,0 +1,100 @@
+"""What the benchmarks compare with: the paper's and the literature's methods."""
+
+import math
+
+import cvxpy as cp
+import numpy as np
+
+TABLE_I = ["optimal", "first-sqrt", "first-half", "energy-greedy", "channel-inversion"]
+PEAK, NOISE, BLOCK = 10.0, 1.0, 40_000  # a block of this many channels stays in the cache
+
+
+def scales(h, policy):
+    """a and b for ascending magnitudes (trial, sensor)."""
+    q, k = math.sqrt(PEAK) * h, h.shape[1]
+    if policy == "optimal":
+        a = np.max(np.cumsum(q, 1) / (NOISE + np.cumsum(q * q, 1)), axis=1)
+    elif policy == "energy-greedy":
+        a = np.minimum(1 / q[:, -1], q.sum(1) / (NOISE + np.square(q).sum(1)))
+    elif policy == "channel-inversion":
+        a = 1 / q[:, 0]
+    else:
+        i = k // 2 if policy == "first-half" else math.isqrt(k)
+        a = 0.5 / q[:, i - 1] + 0.5 / q[:, i]
+    b = a[:, None] * h
+    return a, np.minimum(np.reciprocal(b, out=b), math.sqrt(PEAK), out=b)
+
+
+def scores(h, policy):
+    """MSE, power and critical number per trial."""
+    a, b = scales(h, policy)
+    misfit = h * b
+    misfit *= a[:, None]
+    misfit -= 1
+    mse = np.square(misfit, out=misfit).sum(1) + NOISE * a * a
+    return mse, np.square(b).sum(1), np.count_nonzero(b > math.sqrt(PEAK) - 1e-11, axis=1)
+
+
+def solve(h):
+    rows = max(1, BLOCK // h.shape[1])
+    return np.hstack([scores(np.sort(h[n : n + rows]), "optimal") for n in range(0, len(h), rows)])
+
+
+def simulate(k, policies, trials):
+    rng, rows = np.random.default_rng(0), max(1, BLOCK // k)
+    out = np.empty((len(policies), 3, trials))
+    for start in range(0, trials, rows):
+        h = rng.standard_exponential((min(rows, trials - start), k))
+        h.sort()
+        np.sqrt(h, out=h)
+        for n, policy in enumerate(policies):
+            out[n, :, start : start + rows] = scores(h, policy)
+    return out
+
+
+def best_random_direction(h, directions):
+    """The receive vector and MSE of the best of `directions`, for one h (sensor, antenna)."""
+    v = directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    gains = np.sort(abs(np.einsum("dn,kn->dk", v, h)))
+    mse = scores(gains, "optimal")[0]
+    return v[mse.argmin()] * scales(gains[[mse.argmin()]], "optimal")[0], mse.min()
+
+
+def alternate(h, rounds=30):
+    """The best of 1000 random directions, then the transmit rule and the MMSE receiver in turn."""
+    rng, n = np.random.default_rng(0), h.shape[2]
+    directions = rng.normal(size=(1000, n, 2)) @ [1, 1j]
+    a = np.array([best_random_direction(one, directions)[0] for one in h])
+    for _ in range(rounds):
+        z = np.einsum("tkn,tn->tk", h, a)
+        sent = h * (np.minimum(math.sqrt(PEAK), 1 / abs(z)) * z.conj() / abs(z))[..., None]
+        gram = sent.conj().swapaxes(1, 2) @ sent + NOISE * np.eye(n)
+        a = np.linalg.solve(gram, sent.conj().sum(1)[..., None])[..., 0]
+    short = np.maximum(1 - math.sqrt(PEAK) * abs(np.einsum("tkn,tn->tk", h, a)), 0)
+    return (short**2).sum(1) + NOISE * (abs(a) ** 2).sum(1)
+
+
+def relax(h):
+    """The semidefinite relaxation of a a^H for one channel, then 1000 Gaussian draws from it."""
+    n = h.shape[1]
+    outer = cp.Variable((n, n), hermitian=True)
+    reach = PEAK * cp.real(cp.sum(cp.multiply(h @ outer, h.conj()), axis=1))
+    cost = cp.sum_squares(cp.pos(1 - cp.sqrt(reach))) + NOISE * cp.real(cp.trace(outer))
+    cp.Problem(cp.Minimize(cost), [outer >> 0]).solve(solver=cp.CLARABEL)
+    values, vectors = np.linalg.eigh(outer.value)
+    draws = np.random.default_rng(0).normal(size=(1000, n, 2)) @ [1, 1j]
+    return best_random_direction(h, draws @ (vectors * np.sqrt(values.clip(0))).T)[1]
+
+
+def convex_solver(k, weights, budget, error):
+    """A function of one channel, for which cvxpy compiles the problem only once."""
+    h, y, a = cp.Parameter(k, nonneg=True), cp.Variable(k), cp.Variable(nonneg=True)
+    cost = cp.sum_squares(cp.multiply(h, y) - weights) + NOISE * a**2 + error * cp.sum_squares(y)
+    limits = [y <= a * math.sqrt(PEAK), cp.norm(y) <= a * math.sqrt(budget)]
+    problem = cp.Problem(cp.Minimize(cost), limits)
+
+    def solve_one(gains):
+        h.value = gains
+        return problem.solve(solver=cp.CLARABEL)
+
+    return solve_one

@@ -1,0 +1,188 @@
+"""`make bench`: ratios within one run, with warm kernels. Name sections to run only those."""
+
+import ast
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numba
+import numpy as np
+import plain
+
+import aircomp_nb as ac
+
+simulate = partial(ac.simulate, progress=False)
+
+
+def seconds(*calls, repeats=5):
+    """The least time of each call, taken in turns after a warm-up."""
+    times = np.empty((repeats + 1, len(calls)))
+    for row in times:
+        for n, call in enumerate(calls):
+            began = time.perf_counter()
+            call()
+            row[n] = time.perf_counter() - began
+    return times[1:].min(0)
+
+
+def report(work, found, target=""):
+    print(f"{work:52} {found:56} {target and 'target ' + target}".rstrip(), flush=True)
+
+
+def child(code, **environment):
+    """Run `code` in a new interpreter, and return the number that it prints."""
+    command = [sys.executable, "-c", code]
+    return float(subprocess.check_output(command, env=os.environ | environment, encoding="utf-8"))
+
+
+def speed():
+    for k, target in ((10, 6), (100, 25), (1000, 100)):
+        few, many = 10**7 // k, 10**6
+        draws = round(many * (simulate(k).critical_number.values[0, 0, 0] + 1))
+        rng, buffer = np.random.default_rng(0), np.empty(draws // 100)
+        theirs, ours, limit = seconds(
+            partial(plain.simulate, k, ["optimal"], few),
+            partial(simulate, k, trials=many),
+            lambda rng=rng, out=buffer: [rng.standard_exponential(out=out) for _ in range(100)],
+        )
+        found = f"{theirs / few * many / ours:.1f}x ({ours * 1e3:.0f} ms per million trials)"
+        report(f"simulate, optimal, K = {k}", found, f"{target}x")
+        report(
+            "  over NumPy's time for just its random numbers", f"{ours / limit * 2:.1f}x (2 cores)"
+        )
+    theirs, ours = seconds(
+        partial(plain.simulate, 100, plain.TABLE_I, 10**5), partial(simulate, 100, plain.TABLE_I)
+    )
+    report("simulate, the five policies of Table I, K = 100", f"{theirs / ours:.1f}x", "6x")
+    h = abs(ac.draw_channels(100, trials=10**5).values)
+    np.testing.assert_allclose(plain.solve(h)[0], ac.solve(h).mse)
+    theirs, ours = seconds(partial(plain.solve, h), partial(ac.solve, h))
+    report("solve, 10^5 x 100", f"{theirs / ours:.1f}x ({ours * 1e3:.0f} ms)", "2x")
+
+
+def scale():
+    def peak_megabytes(arguments):
+        code = f"import aircomp_nb as ac; ac.simulate({arguments}, progress=False); "
+        return (
+            child(code + "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])")
+            / 1024
+        )
+
+    small, large, huge = seconds(*(partial(simulate, 10**n, trials=10**4) for n in (6, 8, 9)))
+    report("K from 10^6 to 10^8", f"{large / small:.1f}x the time", "at most 13x")
+    report("K = 10^9, 10^4 trials", f"{huge:.2f} s")
+    small, large = seconds(*(partial(simulate, 100, trials=10**n) for n in (6, 7)))
+    report("from 10^6 to 10^7 trials", f"{large / small:.1f}x the time", "at most 11x")
+    if sys.platform == "linux":
+        report("peak memory, K = 10^9", f"{peak_megabytes('10**9, trials=10**4'):.0f} MB", "500 MB")
+        sizes = [f"{peak_megabytes(f'100, trials=10**{n}'):.0f}" for n in (6, 7, 8)]
+        report("peak memory, 10^6, 10^7, 10^8 trials", f"{', '.join(sizes)} MB", "the same")
+
+    @numba.njit(nogil=True)
+    def spin(n):
+        total = 0.0
+        for k in range(n):
+            total += np.sqrt(k)
+        return total
+
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(2) as two:
+        times = seconds(
+            *(partial(simulate, 100, trials=5 * 10**6, executor=pool) for pool in (one, two)),
+            *(lambda pool=pool: list(pool.map(spin, [10**7] * 8)) for pool in (one, two)),
+        )
+    found = f"{times[0] / times[1]:.2f}x (a pure compute loop: {times[2] / times[3]:.2f}x)"
+    report("two threads against one", found, "1.7x")
+
+
+def solvers():
+    for k in (10, 100):
+        h, weights = abs(ac.draw_channels(k, trials=20_000).values), np.linspace(0.5, 2, k)
+        solve_one = plain.convex_solver(k, weights, k, 0.02)
+        solve_all = partial(ac.solve, h, weights=weights, total_power=k, csi_error=0.02)
+        theirs, ours = seconds(lambda f=solve_one, h=h: list(map(f, h[:50])), solve_all)
+        gap = abs(solve_all().mse.values[:50] / list(map(solve_one, h[:50])) - 1).max()
+        each = ours / len(h)
+        found = f"{theirs / 50 / each:.0f}x ({each * 1e6:.1f} us; differs by {gap:.0e})"
+        report(f"weights, budget and error against cvxpy, K = {k}", found, "100x")
+    warnings.filterwarnings("ignore", "Solution may be inaccurate")
+    for k, target in ((10, 4.9), (30, 5.1), (100, 4.2)):
+        h = ac.draw_channels(k, trials=1000, n_antennas=8).values
+        gain = ac.solve(h, "antenna-selection").mse.mean() / ac.solve(h).mse.mean()
+        report(f"joint against selection, N = 8, K = {k}", f"{gain:.2f}x lower MSE", f"{target}x")
+        for name, design in {
+            "joint": lambda h: ac.solve(h).mse.values,
+            "1000 directions, then 30 alternations": plain.alternate,
+            "cvxpy relaxation with randomisation": lambda h: list(map(plain.relax, h)),
+            "lower bound": lambda h: ac.mse_lower_bound(h).values,
+        }.items():
+            began = time.perf_counter()
+            mse = np.mean(design(h[:40])) / k
+            report(
+                f"  {name}", f"MSE/K {mse:.5f}, {(time.perf_counter() - began) * 25:.1f} ms each"
+            )
+
+
+def latency():
+    clock = "import time; {}; t = time.perf_counter(); {}; print(time.perf_counter() - t)".format
+    load = "import aircomp_nb as ac"
+    report("import", f"{min(child(clock('0', load)) for _ in range(3)):.2f} s")
+    for call in ("ac.solve([1, 2])", "ac.simulate(10, trials=9)", "ac.solve([[[1, 2], [3, 4]]])"):
+        with tempfile.TemporaryDirectory() as cache:
+            code = clock(load, call)
+            cold, warm = (child(code, NUMBA_CACHE_DIR=cache, TQDM_DISABLE="1") for _ in range(2))
+        report(f"first {call}", f"{cold:.1f} s without the cache, {warm:.2f} s with it")
+    small = seconds(partial(ac.solve, np.arange(1, 11)), repeats=200)[0]
+    report("one solve, K = 10", f"{small * 1e3:.2f} ms")
+
+
+def explorers():
+    """From a change of each control to the finished PNG, for each explorer of each notebook."""
+    os.environ.update(MPLBACKEND="agg", TQDM_DISABLE="1")
+    for path in sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb")):
+        for explorer in explorers_in(path):
+            times = []
+            explorer._picture = timed(explorer._picture, times)
+            explorer.check()
+            found = f"median {np.median(times) * 1e3:.0f} ms, slowest {max(times) * 1e3:.0f} ms"
+            report(f"explorer in {path.stem}", found, "median 200 ms")
+
+
+def explorers_in(path):
+    """Run a notebook up to its last explorer."""
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    found, names = [], {}
+    for statement in ast.parse(code).body if "ac.widgets." in code else []:
+        source = ast.unparse(statement)
+        with contextlib.redirect_stdout(None), warnings.catch_warnings(action="ignore"):
+            if source.startswith("ac.widgets."):
+                found.append(eval(source, names))
+            else:
+                exec(source, names)
+        if len(found) == code.count("ac.widgets."):
+            break
+    return found
+
+
+def timed(function, times):
+    def wrapped():
+        began = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - began)
+        return result
+
+    return wrapped
+
+
+if __name__ == "__main__":
+    for section in (speed, scale, solvers, latency, explorers):
+        if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            section()
