@@ -59,6 +59,12 @@ def test_built_in_policies_differ_in_colour_and_in_print():
     assert len({look["color"] for look in looks}) == len({look["marker"] for look in looks}) == 8
 
 
+def test_many_policies_of_ones_own_all_look_different(ax):
+    policies = [ac.FirstI(lambda k, i=i: i, f"idea {i}") for i in range(1, 13)]
+    lines = ac.plots.outage(ac.simulate(12, policies, trials=50), ax=ax).lines
+    assert len({(line.get_color(), line.get_ls(), line.get_marker()) for line in lines}) == 12
+
+
 def test_allocation_sorts_by_channel(ax):
     ac.plots.allocation([2, 0.5], ac.solve([2, 0.5], peak_power=4), ax=ax)
     assert_allclose(ax.lines[0].get_ydata(), [1, 0.25])

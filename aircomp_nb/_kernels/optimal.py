@@ -20,23 +20,29 @@ AT_PEAK = 1 - 1e-12
 def best_scale(reach: Floats, target: Floats, noise: float) -> float:
     """Theorem 1 without a sort: the a that minimises sum (target - a reach)_+^2 + noise a^2.
 
-    This is Newton's method from a = 0. Each step is the paper's g_i over the sensors that still
-    fall short of their target; a only grows and that set only shrinks, so it ends at max g_i
-    after a few, ever shorter passes. Overwrites both arrays.
+    The paper's g over any set of sensors is at most that a, so start from the best single sensor.
+    Each (Newton) step then takes g over the sensors that still fall short of their target; a only
+    grows and that set only shrinks, so it ends at max g_i after a few, ever shorter passes.
+    Overwrites both arrays.
     """
     a, n = 0.0, reach.size
+    for k in range(n):
+        top, bottom = reach[k] * target[k], noise + reach[k] * reach[k]
+        if top > a * bottom:
+            a = top / bottom
     while True:
-        short, top, bottom = 0, 0.0, noise
+        short = 0
         for k in range(n):  # no branch, which would be mispredicted half the time
             q, w = reach[k], target[k]
             reach[np.uint64(short)], target[np.uint64(short)] = q, w
-            falls_short = a * q < w * (1 - 1e-15)
-            short += falls_short
-            top += q * falls_short * w
-            bottom += q * falls_short * q
+            short += a * q < w * (1 - 1e-15)
+        n, top, bottom = short, 0.0, noise
+        for k in range(n):
+            top += reach[k] * target[k]
+            bottom += reach[k] * reach[k]
         if not top / bottom > a:  # also when no sensor is left, and this is 0/0
             return a
-        a, n = top / bottom, short
+        a = top / bottom
 
 
 @kernel

@@ -152,6 +152,7 @@ def _curves(result: xr.Dataset, along: str = "") -> Iterator[tuple[xr.Dataset, d
     """One slice per policy and setting. Settings of one policy differ in line and marker."""
     dims = [dim for dim in _SWEPT if dim in result.dims and dim != along]
     settings = list(itertools.product(*(range(result.sizes[dim]) for dim in dims)))
+    taken: list[tuple[str, ...]] = []
     for part in map(result.isel, _each_policy(result)):
         for number, setting in enumerate(settings):
             curve = part.isel(dict(zip(dims, setting, strict=True)))
@@ -161,7 +162,11 @@ def _curves(result: xr.Dataset, along: str = "") -> Iterator[tuple[xr.Dataset, d
                 look["marker"] = "os^Dv"[number % 5]
                 for dim in (dim for dim in dims if result.sizes[dim] > 1):
                     look["label"] += literal(f", {_SHORT.get(dim, dim)} = {curve[dim].item():g}")
-            yield curve, look
+            for marker in (look["marker"], *"<>phd*8"):  # users' policies can share a look
+                if (key := (look["color"], look["linestyle"], marker)) not in taken:
+                    break
+            taken.append(key)
+            yield curve, look | {"marker": marker}
 
 
 def _each_policy(result: xr.Dataset) -> list[dict[str, int]]:

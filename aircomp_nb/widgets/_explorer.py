@@ -92,8 +92,8 @@ class Explorer(w.VBox):
 def _new_figure(panels: int) -> Any:
     figure = FigureCanvasAgg(Figure((_WIDTH, _HEIGHT))).figure
     # Fixed margins are quicker than a layout engine, and keep the axes from jumping.
-    margins = {"left": 0.09, "right": 0.98, "top": 0.89, "bottom": 0.23, "wspace": 0.32}
-    figure.subplots(1, panels, gridspec_kw=margins)
+    margins = {"left": 0.09, "right": 0.98, "top": 0.89, "bottom": 0.23}
+    figure.subplots(1, panels, gridspec_kw=margins | {"wspace": 0.14 * panels})
     return figure
 
 
@@ -115,6 +115,7 @@ def _finish(figure: Figure) -> None:
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= zip(labels, handles, strict=True)
+        ax.apply_aspect()
         ax.xaxis.set_label_coords(0.5, -0.12)
         ax.yaxis.set_label_coords(-55 / ax.bbox.width, 0.5)
         for axis in (ax.xaxis, ax.yaxis):

@@ -4,9 +4,11 @@ import ast
 import contextlib
 import json
 import os
+import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -141,6 +143,19 @@ def latency():
         report(f"first {call}", f"{cold:.1f} s without the cache, {warm:.2f} s with it")
     small = seconds(partial(ac.solve, np.arange(1, 11)), repeats=200)[0]
     report("one solve, K = 10", f"{small * 1e3:.2f} ms")
+    runs = [{"n_sensors": 100}, {"n_sensors": 10**14}, {"n_sensors": 100, "n_antennas": 8}]
+    report("Ctrl-C, slowest of three runs", f"{max(map(time_to_stop, runs)):.2f} s", "about 1 s")
+
+
+def time_to_stop(arguments):
+    """From SIGINT until the next call has finished."""
+    simulate(**arguments, trials=2)
+    began = time.perf_counter()
+    threading.Timer(1, signal.raise_signal, [signal.SIGINT]).start()
+    with contextlib.suppress(KeyboardInterrupt):
+        simulate(**arguments, trials=10**12)
+    simulate(10, trials=2)
+    return time.perf_counter() - began - 1
 
 
 def explorers():
