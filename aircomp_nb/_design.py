@@ -67,7 +67,8 @@ def _combined(h: Array, v: Array) -> Array:
 
 
 def _one_antenna(h: Array, policy: Policy, problem: Problem) -> Design:
-    gain = np.abs(h, order="C")
+    as_is = h.dtype == float and h.flags.carray and h.min() > 0  # spares a copy
+    gain = h if as_is else np.abs(h, order="C")
     if policy.scale == "user":
         a, b = user_scales(gain, policy, problem)
         turn = np.exp(1j * np.angle(a)) if np.iscomplexobj(a) else np.copysign(1.0, a)
@@ -90,6 +91,6 @@ def _scored(h: Array, gain: Array, a: Array, b: Array, policy: Policy, problem: 
     if np.iscomplexobj(h):
         usable = gain > 1e-300
         b = np.where(usable, h.conj() * (1 / np.where(usable, gain, 1)), 1) * b
-    elif h.min() < 0:
+    elif h is not gain and h.min() < 0:
         b = np.copysign(b, h)
     return Design(a, b, mse, power, critical)

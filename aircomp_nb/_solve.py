@@ -13,7 +13,7 @@ from ._labels import as_channels, per_sensor
 from ._policies import Policy, PolicyLike, resolve
 from ._problem import Design, Problem, compact
 
-_CHUNK_COST = 4_000_000  # a chunk of this cost stays in the processor's cache
+_CHUNK_COST = 8_000_000  # a chunk of this cost stays in the processor's cache
 
 
 def solve(

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import Array, Floats
 from .._compile import kernel
-from .optimal import best_scale, mse_row, optimal_row
+from .optimal import best_scale, optimal_row, score_row
 
 _MEMORY = 6  # pairs of steps that L-BFGS remembers
 # Successive halving: (designs kept, L-BFGS steps that each is given).
@@ -46,7 +46,7 @@ def best_direction(
         for d in range(len(directions)):
             _combine(parts[t], directions[d], z)
             a = optimal_row(z[2], limits, noise, budget, b, work)
-            mse = mse_row(z[2], limits, noise, a, b)
+            mse, _ = score_row(z[2], limits, noise, a, b)
             if mse < least:
                 least, chosen[t] = mse, d
     return chosen

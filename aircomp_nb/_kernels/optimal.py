@@ -10,13 +10,13 @@ import math
 import numpy as np
 
 from .._checks import Array, Floats
-from .._compile import kernel
+from .._compile import inline_kernel, kernel
 
 ROOT, WEIGHT, ERROR = range(3)  # the rows of `limits`
 AT_PEAK = 1 - 1e-12
 
 
-@kernel
+@inline_kernel
 def best_scale(reach: Floats, target: Floats, noise: float) -> float:
     """Theorem 1 without a sort: the a that minimises sum (target - a reach)_+^2 + noise a^2.
 
@@ -124,18 +124,24 @@ def optimal(gain: Floats, limits: Floats, noise: float, budget: float) -> tuple[
     """`optimal_row` for gains (trial, sensor)."""
     a, b, work = np.empty(len(gain)), np.empty_like(gain), np.empty((2, gain.shape[1]))
     for t in range(len(gain)):
-        a[t] = optimal_row(gain[t], limits, noise, budget, b[t], work)
+        if budget == math.inf:  # a call less is felt here
+            a[t] = _priced(gain[t], limits, noise, 0.0, b[t], work)
+        else:
+            a[t] = optimal_row(gain[t], limits, noise, budget, b[t], work)
     return a, b
 
 
-@kernel
-def mse_row(gain: Floats, limits: Floats, noise: float, a: float, b: Floats) -> float:
-    """The MSE from its definition: a sum of squares, so it stays accurate at high SNR."""
-    misfit, spread = 0.0, 0.0
+@inline_kernel
+def score_row(
+    gain: Floats, limits: Floats, noise: float, a: float, b: Floats
+) -> tuple[float, float]:
+    """The MSE from its definition (a sum of squares, so accurate at high SNR), and the power."""
+    misfit, spread, power = 0.0, 0.0, 0.0
     for k in range(gain.size):
         misfit += (a * gain[k] * b[k] - limits[WEIGHT, k]) ** 2
         spread += limits[ERROR, k] * b[k] * b[k]
-    return misfit + a * a * (noise + spread)
+        power += b[k] * b[k]
+    return misfit + a * a * (noise + spread), power
 
 
 @kernel
@@ -145,7 +151,7 @@ def score(
     """MSE, total power and the number of sensors at peak power, per trial."""
     mse, power, critical = np.empty(a.size), np.empty(a.size), np.empty(a.size, np.int64)
     for t in range(a.size):
-        mse[t], power[t] = mse_row(gain[t], limits, noise, a[t], b[t]), _energy(b[t])
+        mse[t], power[t] = score_row(gain[t], limits, noise, a[t], b[t])
         at_peak = 0
         for k in range(b.shape[1]):
             at_peak += (b[t, k] >= AT_PEAK * limits[ROOT, k]) & (b[t, k] > 0)

@@ -10,15 +10,16 @@ import math
 
 import numpy as np
 
-from .._checks import Floats
+from .._checks import Array, Floats
 from .._compile import inline_kernel, kernel
-from .streams import exponential, stream
+from .streams import exponential, exponentials, stream
 
 OPTIMAL, FIRST, INVERSION, GREEDY, FULL = range(5)
 
 # A law's table holds cubics in E on cells of 1/32 octave, found from the bits of E.
 OCTAVES, CELL_BITS = (-110, 7), 5
 AMPLITUDE, MEAN_INVERSE, VARIANCE_INVERSE = range(3)
+_LANES = 512  # trials that advance together
 _SHIFT = 52 - CELL_BITS
 _FIRST_CELL = (1023 + OCTAVES[0]) << CELL_BITS
 
@@ -48,6 +49,29 @@ def amplitudes(
 
 
 @kernel
+def _head_start(
+    states: Array, steps: int, n_sensors: int, table: Floats, rayleigh: bool
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The first `steps` draws of `walk`, for all trials in step, so that the arithmetic vectorises.
+
+    Advances `states`, and returns each trial's last E and amplitude, and its two sums.
+    """
+    n = states.size
+    e, h, total, squares = np.zeros(n), np.full(n, math.inf), np.zeros(n), np.zeros(n)
+    for left in range(n_sensors, n_sensors - steps, -1):
+        exponentials(states, h)
+        for t in range(n):
+            e[t] += h[t] / left
+            h[t] = math.sqrt(e[t])
+        for t in range(0 if rayleigh else n):
+            h[t] = _look_up(table, AMPLITUDE, e[t])
+        for t in range(n):
+            total[t] += h[t]
+            squares[t] += h[t] * h[t]
+    return e, h, total, squares
+
+
+@kernel
 def walk(
     key: np.uint64,
     first: int,
@@ -67,9 +91,16 @@ def walk(
     Here a and the noise are in units in which the peak power is 1.
     """
     out, noise = np.empty((4, trials)), noise / peak
+    steps = most if rule != OPTIMAL and cutoff == 0 and trials >= 16 else 0
     for t in range(trials):
-        state, e, left = stream(key, first + t), 0.0, n_sensors
-        i, silent, total, squares, last, beyond = 0, 0, 0.0, 0.0, math.inf, 0.0
+        lane = t % _LANES
+        if lane == 0:
+            states = np.empty(min(_LANES, trials - t), np.uint64)
+            for n in range(states.size):
+                states[n] = stream(key, first + t + n)
+            es, hs, totals, sums = _head_start(states, steps, n_sensors, table, rayleigh)
+        state, e, left, i = states[lane], es[lane], n_sensors - steps, steps
+        silent, total, squares, last, beyond = 0, totals[lane], sums[lane], hs[lane], 0.0
         while left > 0:
             z, state = exponential(state)
             e += z / left

@@ -65,15 +65,34 @@ def _outside_core(z: float, layer: int, state: np.uint64) -> tuple[float, np.uin
 
 
 @inline_kernel
-def exponential(state: np.uint64) -> tuple[float, np.uint64]:
-    """A standard exponential draw, and the next state."""
-    state = state + _STEP
+def _candidate(state: np.uint64) -> tuple[float, np.uint64, bool]:
+    """A point in a random layer, that layer, and whether the point is in its core."""
     bits = _mix(state)
     layer = bits & np.uint64(255)
     z = _fraction(bits) * _WIDTH[layer]
-    if z < _WIDTH[layer + np.uint64(1)]:
+    return z, layer, z < _WIDTH[layer + np.uint64(1)]
+
+
+@inline_kernel
+def exponential(state: np.uint64) -> tuple[float, np.uint64]:
+    """A standard exponential draw, and the next state."""
+    state = state + _STEP
+    z, layer, accepted = _candidate(state)
+    if accepted:
         return z, state
     return _outside_core(z, np.int64(layer), state)
+
+
+@kernel
+def exponentials(states: Array, out: Floats) -> None:
+    """`exponential` for many streams, in place. The first loop has no branch, so it vectorises."""
+    for t in range(states.size):
+        states[t] += _STEP
+        z, _, accepted = _candidate(states[t])
+        out[t] = z if accepted else -1.0
+    for t in range(states.size):
+        if out[t] < 0:
+            out[t], states[t] = exponential(states[t] - _STEP)
 
 
 @kernel

@@ -9,30 +9,36 @@ TABLE_I = ["optimal", "first-sqrt", "first-half", "energy-greedy", "channel-inve
 PEAK, NOISE, BLOCK = 10.0, 1.0, 40_000  # a block of this many channels stays in the cache
 
 
-def scales(h, policy):
-    """a and b for ascending magnitudes (trial, sensor)."""
-    q, k = math.sqrt(PEAK) * h, h.shape[1]
+def rx_scale(h, policy):
+    """a for ascending magnitudes (trial, sensor)."""
+    noise, k = NOISE / PEAK, h.shape[1]  # a is found for unit peak power, then scaled
     if policy == "optimal":
-        a = np.max(np.cumsum(q, 1) / (NOISE + np.cumsum(q * q, 1)), axis=1)
+        g, bottom = np.cumsum(h, 1), np.cumsum(h * h, 1)
+        bottom += noise
+        a = np.divide(g, bottom, out=g).max(1)
     elif policy == "energy-greedy":
-        a = np.minimum(1 / q[:, -1], q.sum(1) / (NOISE + np.square(q).sum(1)))
+        a = np.minimum(1 / h[:, -1], h.sum(1) / (noise + squared(h)))
     elif policy == "channel-inversion":
-        a = 1 / q[:, 0]
+        a = 1 / h[:, 0]
     else:
         i = k // 2 if policy == "first-half" else math.isqrt(k)
-        a = 0.5 / q[:, i - 1] + 0.5 / q[:, i]
-    b = a[:, None] * h
-    return a, np.minimum(np.reciprocal(b, out=b), math.sqrt(PEAK), out=b)
+        a = 0.5 / h[:, i - 1] + 0.5 / h[:, i]
+    return a / math.sqrt(PEAK)
+
+
+def squared(x):
+    return np.einsum("tk,tk->t", x, x)
 
 
 def scores(h, policy):
     """MSE, power and critical number per trial."""
-    a, b = scales(h, policy)
-    misfit = h * b
-    misfit *= a[:, None]
-    misfit -= 1
-    mse = np.square(misfit, out=misfit).sum(1) + NOISE * a * a
-    return mse, np.square(b).sum(1), np.count_nonzero(b > math.sqrt(PEAK) - 1e-11, axis=1)
+    a = rx_scale(h, policy)
+    arrives = a[:, None] * h
+    b = 1 / arrives
+    np.minimum(b, math.sqrt(PEAK), out=b)
+    arrives *= b
+    arrives -= 1
+    return squared(arrives) + NOISE * a * a, squared(b), (b > math.sqrt(PEAK) - 1e-11).sum(1)
 
 
 def solve(h):
@@ -57,7 +63,7 @@ def best_random_direction(h, directions):
     v = directions / np.linalg.norm(directions, axis=1, keepdims=True)
     gains = np.sort(abs(np.einsum("dn,kn->dk", v, h)))
     mse = scores(gains, "optimal")[0]
-    return v[mse.argmin()] * scales(gains[[mse.argmin()]], "optimal")[0], mse.min()
+    return v[mse.argmin()] * rx_scale(gains[[mse.argmin()]], "optimal"), mse.min()
 
 
 def alternate(h, rounds=30):

@@ -24,7 +24,7 @@ import aircomp_nb as ac
 simulate = partial(ac.simulate, progress=False)
 
 
-def seconds(*calls, repeats=5):
+def seconds(*calls, repeats=9):
     """The least time of each call, taken in turns after a warm-up."""
     times = np.empty((repeats + 1, len(calls)))
     for row in times:
