@@ -1,7 +1,7 @@
 """Run notebooks and store their outputs: `make notebooks`, or name some.
 
 Widget views are removed and their pictures kept, so that a notebook shows its pictures anywhere
-before it is run.
+before it is run. The README's picture is redrawn too.
 """
 
 import os
@@ -13,6 +13,9 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
+import aircomp_nb as ac
+
+ROOT = Path(__file__).parents[1]
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
@@ -38,8 +41,9 @@ def refresh(path: Path) -> None:
 
 if __name__ == "__main__":
     os.environ["TQDM_DISABLE"] = "1"
-    series = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+    series = sorted((ROOT / "notebooks").glob("*.ipynb"))
     for notebook in [Path(name) for name in sys.argv[1:]] or series:
         began = time.monotonic()
         refresh(notebook)
         print(f"{notebook.name}: {time.monotonic() - began:.0f} s", flush=True)
+    (ROOT / "docs" / "optimal_policy.png").write_bytes(ac.widgets.optimal_policy().image.value)
