@@ -83,9 +83,9 @@ def jupyterlab(folder, home, theme="JupyterLab Light"):
 _PANEL = "window.jupyterapp?.shell.currentWidget"
 
 
-def run_all(page):
+def run_all(page, command="runmenu:run-all"):
     """Returns once the last cell has finished."""
-    page.evaluate("async () => { await window.jupyterapp.commands.execute('runmenu:run-all') }")
+    page.evaluate("async id => { await window.jupyterapp.commands.execute(id) }", command)
 
 
 def _port(server, home):
@@ -93,7 +93,6 @@ def _port(server, home):
     while server.poll() is None and time.monotonic() < deadline:
         time.sleep(0.2)
         if "is running at" in (home / "log").read_text(encoding="utf-8"):
-            return json.loads(next(home.glob("jpserver-*.json")).read_text(encoding="utf-8"))[
-                "port"
-            ]
+            record = next(home.glob("jpserver-*.json"))
+            return json.loads(record.read_text(encoding="utf-8"))["port"]
     raise RuntimeError((home / "log").read_text(encoding="utf-8"))
