@@ -77,7 +77,7 @@ def test_zero_channels_zero_noise_and_impossible_tuples_by_hand():
     best = ac.mac.solve([0.0, -1.0, 2.0], peak_power=1, noise_power=0)
     assert_allclose(best.mse, [1, 0.8, 0.2])
     assert_array_equal(best.tx_scale, [0, -1, 1])
-    assert_array_equal(ac.mac.solve([0.0], noise_power=0).to_array(), [[0], [0], [1]])
+    assert_array_equal(ac.mac.solve([0.0], noise_power=0).to_dataarray(), [[0], [0], [1]])
     tuples = [[1, 0.3, 0.7], [1, 1, 1], [1, 0.8, 0.7], [0.5, 0.5, 1], [1, 0.2, 0.2]]
     assert_array_equal(ac.mac.is_achievable([0, 1, 2], tuples, noise_power=0), [1, 1, 0, 0, 0])
     assert_array_equal(ac.mac.is_pareto_optimal([0, 1, 2], tuples, noise_power=0), [1, 0, 0, 0, 0])
