@@ -5,7 +5,7 @@ dependencies:
   - python>=3.11
   - cloudpickle>=3.0
   - h5netcdf>=1.3
-  - h5py>=3.11
+  - h5py>=3.12.1
   - ipywidgets>=8.1
   - jupyterlab>=4.2
   - matplotlib>=3.9

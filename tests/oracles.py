@@ -29,8 +29,12 @@ def convex_optimum(h, peak, noise, weights=1.0, budget=None, error=0.0):
     y, a = cp.Variable(len(h)), cp.Variable(nonneg=True)
     cost = cp.sum_squares(cp.multiply(np.abs(h), y) - weights) + noise * cp.square(a)
     cost += cp.sum_squares(cp.multiply(np.sqrt(error), y))
-    limits = [y <= a * np.sqrt(peak)]
-    if budget is not None:
+    # Cones without an interior, or an a that costs nothing, would cost the solver its accuracy.
+    silent = (np.broadcast_to(peak, len(h)) == 0) | (budget == 0)
+    limits = [y[k] == 0 for k in np.flatnonzero(silent)]
+    if noise > 0:
+        limits.append(y <= a * np.sqrt(peak) + silent)
+    if noise > 0 and budget:
         limits.append(cp.norm(y) <= a * np.sqrt(budget))
     return cp.Problem(cp.Minimize(cost), limits).solve(solver=cp.CLARABEL)
 
