@@ -230,6 +230,10 @@ def test_paired_columns_without_a_header():
     np.testing.assert_array_equal(h, C)
 
 
+def test_one_column_of_bracketed_numbers_with_decimal_commas():
+    assert read("(1,5+2,5j)\n(0,5-1,0j)\n").values.tolist() == [1.5 + 2.5j, 0.5 - 1j]
+
+
 FLOATS = st.floats(-1e60 / 2, 1e60 / 2)
 
 

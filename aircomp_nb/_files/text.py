@@ -149,7 +149,8 @@ def _delimiter(text: str, decimal: str | None) -> str:
             break
         return delimiter
     # One filled column, perhaps with empty ones beside it.
-    return next((mark for mark in ";,\t" if lines and mark in lines[-1]), "\t")
+    last = re.sub(r"\(.*?\)", "", lines[-1]) if lines else ""  # (1,5+2,5j) is one number
+    return next((mark for mark in ";,\t" if mark in last), "\t")
 
 
 def _spaces_separate(lines: list[str]) -> bool:
