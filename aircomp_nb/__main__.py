@@ -14,7 +14,7 @@ from ._examples import BUNDLE
 
 def _copy(folder: Path) -> None:
     sources = {folder / path.name: path for path in (BUNDLE / "notebooks").glob("*.ipynb")}
-    sources |= {folder / "data" / path.name: path for path in (BUNDLE / "data").iterdir()}
+    sources |= {folder / "data" / path.name: path for path in (BUNDLE / "data").glob("[!.]*")}
     (folder / "data").mkdir(parents=True, exist_ok=True)
     copied = 0
     for target, source in sorted(sources.items()):

@@ -13,7 +13,7 @@ def data_path(name: str) -> Path:
     >>> ac.load(ac.data_path("single_antenna.nc")).attrs["trials"]
     1000000
     """
-    names = sorted(path.name for path in (BUNDLE / "data").iterdir())
+    names = sorted(path.name for path in (BUNDLE / "data").glob("[!.]*"))
     if name not in names:
         raise ValueError(f"There is no data file {name!r}; choose from {', '.join(names)}.")
     return BUNDLE / "data" / name
