@@ -9,12 +9,12 @@ import sys
 from pathlib import Path
 
 from ._atomic import replacing
-from ._examples import BUNDLE
+from ._examples import BUNDLE, data_files
 
 
 def _copy(folder: Path) -> None:
     sources = {folder / path.name: path for path in (BUNDLE / "notebooks").glob("*.ipynb")}
-    sources |= {folder / "data" / path.name: path for path in (BUNDLE / "data").glob("[!.]*")}
+    sources |= {folder / "data" / path.name: path for path in data_files()}
     (folder / "data").mkdir(parents=True, exist_ok=True)
     copied = 0
     for target, source in sorted(sources.items()):

@@ -31,7 +31,7 @@ def direction(h: Array, policy: Policy, problem: Problem) -> Array:
 
 
 def _joint(h: Array, starts: Floats, problem: Problem) -> Array:
-    parts = _parts(h) * problem.limits[0]
+    parts = _parts(h) * np.sqrt(problem.peak_power)
     gains = (parts * parts).mean(1)
     # The weak sensors set the scale of the problem, so normalise by a mean that they dominate.
     heard = (gains > 0) & (problem.weights > 0)

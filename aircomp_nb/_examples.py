@@ -6,6 +6,11 @@ _PACKAGE = Path(__file__).parent
 BUNDLE = _PACKAGE / "_bundle" if (_PACKAGE / "_bundle").is_dir() else _PACKAGE.parent
 
 
+def data_files() -> list[Path]:
+    """Without the hidden entries that Jupyter and file managers leave."""
+    return sorted((BUNDLE / "data").glob("[!.]*"))
+
+
 def data_path(name: str) -> Path:
     """The path of a stored result or example channel file that ships with the package.
 
@@ -13,7 +18,7 @@ def data_path(name: str) -> Path:
     >>> ac.load(ac.data_path("single_antenna.nc")).attrs["trials"]
     1000000
     """
-    names = sorted(path.name for path in (BUNDLE / "data").glob("[!.]*"))
+    names = [path.name for path in data_files()]
     if name not in names:
         raise ValueError(f"There is no data file {name!r}; choose from {', '.join(names)}.")
     return BUNDLE / "data" / name

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from .._checks import Floats
-from ._style import axes_or_new, legend_beside, literal, style
+from ._style import MARKERS, axes_or_new, legend_beside, literal, style
 
 _QUANTITIES = {
     "mse_per_sensor": "MSE / K",
@@ -162,7 +162,7 @@ def _curves(result: xr.Dataset, along: str = "") -> Iterator[tuple[xr.Dataset, d
                 look["marker"] = "os^Dv"[number % 5]
                 for dim in (dim for dim in dims if result.sizes[dim] > 1):
                     look["label"] += literal(f", {_SHORT.get(dim, dim)} = {curve[dim].item():g}")
-            for marker in (look["marker"], *"<>phd*8"):  # users' policies can share a look
+            for marker in (look["marker"], *MARKERS):  # users' policies can share a look
                 if (key := (look["color"], look["linestyle"], marker)) not in taken:
                     break
             taken.append(key)

@@ -40,7 +40,7 @@ _STYLES = {
     "subspace-centroid": ("#999933", "-.", "v"),
 }
 _FAMILIES = {"truncated-inversion": "#8C510A", "random-search": "#882255"}
-_LINES, _MARKERS = ("-", "--", "-."), "<>phd*8"
+_LINES, MARKERS = ("-", "--", "-."), "<>phd*8"
 
 
 def use_theme() -> None:
@@ -59,7 +59,7 @@ def style(policy: PolicyLike) -> dict[str, Any]:
     pick = zlib.crc32(name.encode())
     if search := re.fullmatch(r"random-search\((10*)\)", name):
         pick = len(search[1])
-    other = _FAMILIES.get(name.partition("(")[0], "#111111"), _LINES[pick % 3], _MARKERS[pick % 7]
+    other = _FAMILIES.get(name.partition("(")[0], "#111111"), _LINES[pick % 3], MARKERS[pick % 7]
     color, line, marker = _STYLES.get(name, other)
     return {"color": color, "linestyle": line, "marker": marker, "label": literal(name)}
 
